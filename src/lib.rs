@@ -10,10 +10,12 @@
 //! | `policy` | The row predicate, and the triggers that judge writes |
 //! | `planner` | Estimates, and the scan that reads only what the caller may see |
 //! | `document` | Permissions as code |
+//! | `citus` | Who is asking, and their permissions, on the workers of a Citus cluster |
 //! | `api` | The Rust half of the SQL functions |
 //! | `pg` | Safe wrappers over Postgres |
 
 mod api;
+mod citus;
 mod document;
 mod identity;
 mod model;
@@ -34,11 +36,13 @@ pgrx::pg_module_magic!(name, version);
 pub extern "C-unwind" fn _PG_init() {
     pg::relation::init();
     pg::statement::init();
+    pg::transaction::init();
     pg::settings::define_all(|| {
         pg::trust::init();
         store::init();
         identity::init();
         planner::init();
+        citus::init();
     });
 }
 

@@ -1,4 +1,4 @@
-//! A throwaway server that listens on a private socket only.
+//! A throwaway server that listens on a private socket, and as a node of Citus on loopback too.
 
 use std::io::Write;
 use std::os::unix::fs::MetadataExt;
@@ -22,22 +22,34 @@ deadlock_timeout = 100ms
 wal_retrieve_retry_interval = 100ms
 ";
 
+const DEFAULT_PORT: u16 = 5432;
+
 pub struct Cluster {
     home: TempDir,
     /// Postgres won't run as root, so root runs it as this user and group.
     owner: Option<(u32, u32)>,
+    pub port: u16,
+    /// Lines for postgresql.conf, after the usual ones.
+    settings: String,
 }
 
 impl Cluster {
     /// A running server with an empty database `postgres`, and a role `app`.
     pub fn start() -> Self {
-        let cluster = Self::unstarted();
+        let cluster = Self::with_settings(DEFAULT_PORT, "");
+        cluster.connect().run("CREATE ROLE app LOGIN");
+        cluster
+    }
+
+    /// A running server with nothing in it.
+    pub fn with_settings(port: u16, settings: &str) -> Self {
+        let mut cluster = Self::unstarted();
+        (cluster.port, cluster.settings) = (port, settings.to_owned());
         let empty =
             std::env::var("ATOMIC_EMPTY_CLUSTER").expect("run the tests through scripts/test");
         let copy = Command::new("cp").args(["-a", &empty]).arg(cluster.path("data")).status();
         assert!(copy.expect("cp runs").success());
         cluster.boot();
-        cluster.connect().run("CREATE ROLE app LOGIN");
         cluster
     }
 
@@ -48,10 +60,16 @@ impl Cluster {
 
     /// As [`Self::with_extension`], with this build's library and the schema of a recorded release.
     pub fn with_version(version: &str) -> Self {
+        let cluster = Self::start();
+        cluster.install(version);
+        cluster
+    }
+
+    /// Creates the extension, and gives `app` application access.
+    pub fn install(&self, version: &str) {
         // All servers share one directory of scripts.
         static SCRIPTS: Mutex<()> = Mutex::new(());
-        let cluster = Self::start();
-        let mut operator = cluster.connect();
+        let mut operator = self.connect();
         let shared = operator.value("SELECT setting FROM pg_config WHERE name = 'SHAREDIR'");
         let is_earlier = version != env!("CARGO_PKG_VERSION");
         let turn = is_earlier.then(|| SCRIPTS.lock());
@@ -63,7 +81,6 @@ impl Cluster {
         }
         operator.run(&format!("CREATE EXTENSION atomic_permissions VERSION '{version}'"));
         operator.run("SELECT atomic_grant_access('app', 'application')");
-        cluster
     }
 
     /// A hot standby that streams from this server.
@@ -88,7 +105,7 @@ impl Cluster {
             std::os::unix::fs::chown(home.path(), Some(user), Some(group))
                 .expect("root can give it away");
         }
-        Self { home, owner }
+        Self { home, owner, port: DEFAULT_PORT, settings: String::new() }
     }
 
     pub fn boot(&self) {
@@ -96,9 +113,14 @@ impl Cluster {
             .append(true)
             .open(self.path("data/postgresql.conf"))
             .expect("initdb ran");
-        writeln!(settings, "{SETTINGS}unix_socket_directories = '{}'", self.socket())
+        let (socket, port, own) = (self.socket(), self.port, &self.settings);
+        writeln!(settings, "{SETTINGS}unix_socket_directories = '{socket}'\nport = {port}\n{own}")
             .expect("room on the disk");
         self.run("pg_ctl", &["start", "-D", "data", "-l", "log", "--wait"]);
+    }
+
+    pub fn stop(&self) {
+        self.run("pg_ctl", &["stop", "-D", "data", "-m", "fast"]);
     }
 
     /// Sends SIGKILL to the postmaster and to each of its children.
@@ -118,7 +140,7 @@ impl Cluster {
             !pids.iter().any(is_live)
         });
         // An init process that is slow to reap the postmaster would make these look live.
-        for lock in ["data/postmaster.pid", ".s.PGSQL.5432.lock"] {
+        for lock in ["data/postmaster.pid", &format!(".s.PGSQL.{}.lock", self.port)] {
             std::fs::remove_file(self.path(lock)).expect("a killed server leaves its lock files");
         }
     }
@@ -133,7 +155,7 @@ impl Cluster {
 
     pub fn config(&self) -> Config {
         let mut config = Config::new();
-        config.host(self.socket()).user("postgres").dbname("postgres");
+        config.host(self.socket()).port(self.port).user("postgres").dbname("postgres");
         config
     }
 
@@ -181,6 +203,7 @@ impl Cluster {
             .env("LANG", "C.UTF-8");
         command
             .env("PGHOST", self.socket())
+            .env("PGPORT", self.port.to_string())
             .env("PGUSER", "postgres")
             .env("PGDATABASE", "postgres")
             .stdin(Stdio::null());

@@ -15,6 +15,7 @@ BEGIN
         UNION ALL SELECT * FROM atomic.trust_findings()
         UNION ALL SELECT * FROM atomic.access_findings()
         UNION ALL SELECT * FROM atomic.installer_findings()
+        UNION ALL SELECT * FROM atomic.citus_findings()
         UNION ALL SELECT f.* FROM atomic.organizations o, atomic.organization_findings(o.id, o.name) f) found
     ORDER BY array_position('{error,warning,info}', found.severity), found.code COLLATE "C", found.object COLLATE "C",
              found.problem COLLATE "C";

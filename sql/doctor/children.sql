@@ -88,4 +88,5 @@ STABLE LANGUAGE sql AS $$
            CASE WHEN NOT atomic.is_unique(parent, parent_key) THEN format('CREATE UNIQUE INDEX ON %s (%I); ', parent, key) ELSE '' END
            || format('ALTER TABLE %s ADD FOREIGN KEY (%I) REFERENCES %s (%I);', child, name, parent, key)
     FROM links WHERE (child, name, parent) NOT IN (SELECT child, name, parent FROM atomic.foreign_keys() WHERE is_unique)
+      AND NOT atomic.says_sees_parent(child)
 $$;

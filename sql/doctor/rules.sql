@@ -1,10 +1,12 @@
 -- Findings about what a protected table's rule refers to.
+--
+-- The two that read a table's rows are written so that Citus can run them, and leave a worker that is
+-- down to atomic.citus_findings.
 
 CREATE FUNCTION atomic.orphaned_rows(tbl regclass, scope_column text, scope text, home regclass)
 RETURNS SETOF atomic.finding STABLE LANGUAGE plpgsql AS $$
 DECLARE
-    orphans text := format('FROM %1$s t WHERE t.%2$I IS NOT NULL AND NOT EXISTS (SELECT FROM %3$s s WHERE s.id = t.%2$I)',
-                           tbl, scope_column, home);
+    orphans text := format('FROM %1$s WHERE %2$I IN (SELECT %2$I FROM %1$s EXCEPT SELECT id FROM %3$s)', tbl, scope_column, home);
     rows bigint;
 BEGIN
     EXECUTE 'SELECT count(*) ' || orphans INTO rows;
@@ -14,6 +16,8 @@ BEGIN
                   CASE rows WHEN 1 THEN 'it' ELSE 'them' END),
            format('DELETE %s;', orphans)
     WHERE rows > 0;
+EXCEPTION WHEN connection_failure THEN
+    RETURN;
 END $$;
 
 -- These may be rows of a tenant that has yet to be copied in, so the fix only lists their keys.
@@ -21,8 +25,8 @@ CREATE FUNCTION atomic.unknown_keys(tbl regclass, scope_column text, scope text)
 RETURNS SETOF atomic.finding STABLE LANGUAGE plpgsql AS $$
 DECLARE
     listing text := format(
-        'SELECT DISTINCT t.%2$I FROM %1$s t WHERE t.%2$I IS NOT NULL '
-        'AND NOT EXISTS (SELECT FROM atomic.%3$ss s WHERE s.external_id = t.%2$I::text COLLATE "C")', tbl, scope_column, scope);
+        'WITH t AS MATERIALIZED (SELECT DISTINCT %2$I FROM %1$s WHERE %2$I IS NOT NULL) '
+        'SELECT * FROM t WHERE NOT EXISTS (SELECT FROM atomic.%3$ss s WHERE s.external_id = t.%2$I::text COLLATE "C")', tbl, scope_column, scope);
     keys bigint;
 BEGIN
     EXECUTE format('SELECT count(*) FROM (%s) unknown', listing) INTO keys;
@@ -32,6 +36,8 @@ BEGIN
                   scope_column, keys || CASE keys WHEN 1 THEN ' key' ELSE ' keys' END, scope),
            listing || ';'
     WHERE keys > 0;
+EXCEPTION WHEN connection_failure THEN
+    RETURN;
 END $$;
 
 -- The scope for a missing resource: that of the others where the table's rows are, or a guess by name.

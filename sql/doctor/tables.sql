@@ -15,7 +15,8 @@ STABLE SET search_path = pg_catalog, pg_temp LANGUAGE sql AS $$
         WHERE indrelid = tbl AND NOT EXISTS (SELECT FROM pg_constraint WHERE conindid = indexrelid AND conrelid = tbl)
         UNION ALL
         SELECT 'trigger', tgname, format('DROP TRIGGER %I ON %s;', tgname, tbl)
-        FROM pg_trigger WHERE tgrelid = tbl AND NOT tgisinternal AND tgfoid <> 'atomic.refuse_while_shut'::regproc
+        FROM pg_trigger WHERE tgrelid = tbl AND NOT tgisinternal
+          AND tgfoid::regproc::text NOT IN ('atomic.refuse_while_shut', 'atomic.note_write', 'atomic.refuse_on_worker')
         UNION ALL
         SELECT 'policy', polname, format('DROP POLICY %I ON %s;', polname, tbl) FROM pg_policy WHERE polrelid = tbl
         UNION ALL

@@ -5,7 +5,12 @@ CREATE FUNCTION atomic.parent_links() RETURNS TABLE (child regclass, parent regc
 STABLE LANGUAGE sql BEGIN ATOMIC
     SELECT polrelid::regclass, refobjid::regclass, refobjsubid
     FROM pg_policy p JOIN pg_depend ON classid = 'pg_policy'::regclass AND objid = p.oid
-    WHERE polname = 'atomic_permissions' AND refclassid = 'pg_class'::regclass AND refobjid <> polrelid AND refobjsubid > 0;
+    WHERE polname = 'atomic_permissions' AND refclassid = 'pg_class'::regclass AND refobjid <> polrelid AND refobjsubid > 0
+    UNION ALL
+    SELECT polrelid::regclass, (more ->> 'parent')::oid::regclass, (more ->> 'parent_key')::int
+    FROM pg_policy p JOIN pg_depend ON classid = 'pg_policy'::regclass AND objid = p.oid, atomic.protection_details(polrelid) more
+    WHERE polname = 'atomic_permissions' AND refclassid = 'pg_proc'::regclass AND refobjid = 'atomic.sees_parent'::regproc
+      AND more ? 'parent' AND NOT atomic.is_shard(polrelid);
 END;
 
 -- What a table's policy says, in the keys of atomic_protect's rule and without those that say nothing.
@@ -17,8 +22,7 @@ STABLE LANGUAGE sql RETURN (
         'level', p.level, 'scope_column', scope.attname, p.follows || '_column', key.attname,
         'keys', CASE more -> 'external' WHEN 'true' THEN 'external' END,
         'shared_rows', nullif(more -> 'shared_rows', 'false'), 'column_levels', nullif(more -> 'column_levels', '{}'),
-        'parent', more -> 'parent',
-        'parent_key', (SELECT min(parent_key) FROM atomic.parent_links() WHERE child = tbl AND more ? 'parent')))
+        'parent', more -> 'parent', 'parent_key', more -> 'parent_key'))
     FROM atomic.protection(tbl) p CROSS JOIN atomic.protection_details(tbl) more
     LEFT JOIN pg_attribute scope ON scope.attrelid = tbl AND scope.attnum = p.scope_column
     LEFT JOIN pg_attribute key ON key.attrelid = tbl AND key.attnum = p.key_column);
@@ -31,7 +35,7 @@ SELECT tgrelid::regclass AS tbl, policy -> 'resource' ->> 0 AS resource, policy 
            'audit', nullif(arguments[4] = 'audit', false))) AS rule
 FROM pg_trigger, string_to_array(encode(tgargs, 'escape'), '\000') arguments, atomic.policy_rule(tgrelid) policy,
      jsonb_build_object('select', policy -> 'level', 'insert', arguments[1], 'update', arguments[2], 'delete', arguments[3]) levels
-WHERE tgfoid = 'atomic.guard_truncate()'::regprocedure AND tgnargs > 0;
+WHERE tgfoid = 'atomic.guard_truncate()'::regprocedure AND tgnargs > 0 AND NOT atomic.is_shard(tgrelid);
 COMMENT ON VIEW atomic.protected_tables IS
     'The tables under atomic_protect, read from the catalog. The resource is NULL if the policy is missing.';
 
@@ -98,7 +102,7 @@ END $$;
 CREATE FUNCTION atomic.covered_tables() RETURNS SETOF regclass
 STABLE LANGUAGE sql AS $$
     SELECT tbl FROM (SELECT polrelid FROM pg_policy UNION SELECT tgrelid FROM pg_trigger WHERE NOT tgisinternal) t (tbl)
-    WHERE atomic.is_covered(tbl) ORDER BY tbl
+    WHERE atomic.is_covered(tbl) AND NOT atomic.is_copy(tbl) ORDER BY tbl
 $$;
 
 -- Either half is NULL if the parts that hold it are missing or were changed.

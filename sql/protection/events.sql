@@ -16,7 +16,7 @@ BEGIN
     IF TG_TAG = 'ALTER EXTENSION' THEN
         PERFORM atomic.refuse_opening(format('take %s out of the extension', f), 'Protected tables depend on it.')
         FROM (SELECT function FROM atomic.trigger_kinds('atomic.known_rules')
-              UNION SELECT oid FROM pg_proc WHERE pronamespace = 'atomic'::regnamespace AND proname ~ '^(permits|is_operator|column_level$)') used (f)
+              UNION SELECT oid FROM pg_proc WHERE pronamespace = 'atomic'::regnamespace AND proname ~ '^(permits|is_operator|sees_parent|column_level$)') used (f)
         WHERE f NOT IN (SELECT atomic.members_of_extension('pg_proc'));
         PERFORM atomic.refuse_opening(format('add %s to the extension', tbl::regclass), 'It is a protected table.')
         FROM atomic.known_rules WHERE tbl IN (SELECT atomic.members_of_extension('pg_class'));
@@ -40,11 +40,22 @@ EXCEPTION WHEN undefined_object THEN
     RETURN;
 END $$;
 
+-- The tables that the command has made or altered, each with the policy or trigger concerned, if any.
+CREATE FUNCTION atomic.touched_parts() RETURNS TABLE (tbl regclass, polname name, tgname name)
+STABLE LANGUAGE sql AS $$
+    SELECT DISTINCT coalesce(polrelid, tgrelid, r.oid)::regclass, polname, tgname
+    FROM pg_event_trigger_ddl_commands()
+    LEFT JOIN pg_policy p ON classid = 'pg_policy'::regclass AND p.oid = objid
+    LEFT JOIN pg_trigger t ON classid = 'pg_trigger'::regclass AND t.oid = objid
+    LEFT JOIN pg_class r ON classid = 'pg_class'::regclass AND r.oid = objid AND relkind IN ('r', 'p', 'f')
+    WHERE coalesce(polrelid, tgrelid, r.oid) IS NOT NULL
+$$;
+
 CREATE FUNCTION atomic.settle_touched(tables regclass[]) RETURNS void
 LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM CASE WHEN atomic.is_own(tbl) THEN atomic.settle_own(tbl) WHEN atomic.is_covered(tbl) THEN atomic.settle(tbl) END
-    FROM (SELECT DISTINCT unnest(tables)) touched (tbl) WHERE tbl IS NOT NULL;
+    FROM (SELECT DISTINCT unnest(tables)) touched (tbl) WHERE tbl IS NOT NULL AND NOT atomic.is_copy(tbl);
 END $$;
 
 CREATE FUNCTION atomic.keep_protection() RETURNS event_trigger
@@ -58,14 +69,7 @@ BEGIN
     IF TG_TAG IN ('CREATE EXTENSION', 'ALTER EXTENSION') OR atomic.is_changing_parts() THEN
         RETURN;
     END IF;
-    FOR c IN
-        SELECT DISTINCT coalesce(polrelid, tgrelid, r.oid)::regclass AS tbl, polname, tgname
-        FROM pg_event_trigger_ddl_commands()
-        LEFT JOIN pg_policy p ON classid = 'pg_policy'::regclass AND p.oid = objid
-        LEFT JOIN pg_trigger t ON classid = 'pg_trigger'::regclass AND t.oid = objid
-        LEFT JOIN pg_class r ON classid = 'pg_class'::regclass AND r.oid = objid AND relkind IN ('r', 'p', 'f')
-        WHERE coalesce(polrelid, tgrelid, r.oid) IS NOT NULL
-    LOOP
+    FOR c IN SELECT * FROM atomic.touched_parts() WHERE NOT atomic.is_copy(tbl) LOOP
         touched := touched || c.tbl;
         IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
             PERFORM atomic.refuse_old_snapshot(tbl) FROM (
@@ -82,6 +86,7 @@ BEGIN
               AND (NOT relrowsecurity AND atomic.is_own(oid)
                    OR NOT (relrowsecurity AND relforcerowsecurity) AND atomic.is_covered(oid));
             PERFORM atomic.judge_link(child, parent) FROM atomic.new_links(c.tbl);
+            PERFORM atomic.judge_parent(c.tbl);
             -- A column that is renamed or retyped in a parent is in its children too.
             PERFORM atomic.remember_rule(part) FROM atomic.known_rules k, atomic.family(c.tbl) part
             WHERE k.tbl = c.tbl AND k.policy <> (atomic.rule_of(c.tbl)).policy;

@@ -45,10 +45,12 @@ $$;
 -- A foreign key doesn't reach the tables that inherit from the parent, whose keys may repeat its own.
 CREATE FUNCTION atomic.parent_test(tbl regclass, policy jsonb) RETURNS text
 STABLE LANGUAGE sql AS $$
-    SELECT format('EXISTS (SELECT FROM %1$s %2$s %3$I WHERE %3$I.%4$I %5$s %6$I.%7$I)',
-                  CASE parent.relkind WHEN 'r' THEN 'ONLY' END, parent.oid::regclass,
-                  CASE child.relname WHEN 'parent' THEN 'its_parent' ELSE 'parent' END,
-                  attname, atomic.equality(atttypid), child.relname, policy ->> 'parent_column')
+    SELECT CASE WHEN atomic.follows_by_foreign_key(tbl, policy ->> 'parent_column')
+        THEN format('atomic.sees_parent(%I)', policy ->> 'parent_column')
+        ELSE format('EXISTS (SELECT FROM %1$s %2$s %3$I WHERE %3$I.%4$I %5$s %6$I.%7$I)',
+                    CASE parent.relkind WHEN 'r' THEN 'ONLY' END, parent.oid::regclass,
+                    CASE child.relname WHEN 'parent' THEN 'its_parent' ELSE 'parent' END,
+                    attname, atomic.equality(atttypid), child.relname, policy ->> 'parent_column') END
     FROM pg_class child, pg_class parent JOIN pg_attribute ON attrelid = parent.oid
     WHERE child.oid = tbl AND parent.oid = (policy ->> 'parent')::oid AND attnum = (policy ->> 'parent_key')::int
 $$;

@@ -42,8 +42,10 @@ BEGIN
         PERFORM atomic.equip(target) WHERE p.purpose IS NOT NULL;
     ELSIF p.purpose IN ('anchor', 'shut', 'shut_base') THEN
         PERFORM atomic.put_fixed_policy(target, p.purpose, policy_name);
-    ELSIF p.purpose = 'permissions' AND NOT p.is_permissive THEN
-        -- A copy that has lost AS RESTRICTIVE is let in, and the table is shut.
+    ELSIF p.purpose = 'permissions' AND p.is_permissive THEN
+        -- A copy that has lost AS RESTRICTIVE is let in, and the table is shut, unless Citus is rewriting it.
+        PERFORM atomic.restore_restriction(target) WHERE atomic.is_citus_enabled() AND atomic.is_operator();
+    ELSIF p.purpose = 'permissions' THEN
         PERFORM atomic.force_row_security(target);
         arrived := (atomic.rule_of(target)).policy;
         IF arrived IS NULL OR NOT coalesce(arrived = known, atomic.is_operator()) THEN
@@ -57,6 +59,15 @@ BEGIN
     ELSIF p.purpose IS NULL THEN
         PERFORM atomic.warn(f) FROM atomic.idle_policies(target, policy_name) f;
     END IF;
+END $$;
+
+-- A policy that says atomic.sees_parent goes by the foreign key, which the table's owner could replace.
+CREATE FUNCTION atomic.judge_parent(target regclass) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM atomic.refuse_opening(format('give %s another parent', target), 'It is a protected table.')
+    FROM atomic.known_rules WHERE tbl = target AND policy ? 'parent' AND NOT atomic.is_operator()
+      AND policy -> 'parent' <> atomic.policy_rule(target) -> 'parent';
 END $$;
 
 -- CREATE OR REPLACE TRIGGER needs only the TRIGGER privilege, which GRANT ALL includes.

@@ -51,7 +51,7 @@ BEGIN
             format('It refers to %s. Of the extension''s tables, only atomic.action_flows can be followed.', key.parent));
     ELSIF NOT key.is_followable THEN
         PERFORM atomic.refuse_rule(refusal, 'Protect that table first.', format('It refers to %s, which is not protected.', key.parent));
-    ELSIF NOT key.is_unique THEN
+    ELSIF NOT key.is_unique AND NOT atomic.follows_by_foreign_key(tbl, column_name) THEN
         PERFORM atomic.refuse_rule(refusal, 'Add a unique index on the column that it refers to, or use scope_column.',
             format('It is one part of a foreign key, and alone does not identify a row of %s.', key.parent));
     ELSIF key.choices > 1 THEN

@@ -51,17 +51,21 @@ RETURN atomic.put_policy(tbl, name, CASE purpose WHEN 'shut_base' THEN 'AS PERMI
 -- Makes those triggers for a purpose that the table lacks.
 CREATE FUNCTION atomic.add_triggers(tbl regclass, wanted text, arguments text[] DEFAULT '{}') RETURNS void
 LANGUAGE plpgsql AS $$
+DECLARE
+    k record;
 BEGIN
-    PERFORM atomic.change_parts(format(
-        'CREATE OR REPLACE TRIGGER %1$I %3$s ON %2$s FOR EACH %4$s %5$s EXECUTE FUNCTION %6$s(%7$s);
-         ALTER TABLE ONLY %2$s ENABLE ALWAYS TRIGGER %1$I',
-        CASE wanted WHEN 'shut' THEN atomic.spare_name(k.name) ELSE k.name END, tbl,
-        CASE k.bits & 2 WHEN 2 THEN 'BEFORE ' ELSE 'AFTER ' END || k.events,
-        CASE k.bits & 1 WHEN 1 THEN 'ROW' ELSE 'STATEMENT' END,
-        CASE wanted WHEN 'shut' THEN 'WHEN (NOT atomic.is_operator())' END, k.function,
-        (SELECT string_agg(quote_literal(argument), ', ') FROM unnest(arguments) argument)))
-    FROM atomic.trigger_kinds(tbl) k
-    WHERE k.purpose = wanted AND NOT EXISTS (SELECT FROM atomic.triggers_of(tbl) t WHERE t.kind = k.name);
+    FOR k IN
+        SELECT *, CASE wanted WHEN 'shut' THEN atomic.spare_name(name) ELSE name END AS given FROM atomic.trigger_kinds(tbl) kinds
+        WHERE purpose = wanted AND NOT EXISTS (SELECT FROM atomic.triggers_of(tbl) t WHERE t.kind = kinds.name)
+    LOOP
+        PERFORM atomic.change_parts(format(
+            'CREATE OR REPLACE TRIGGER %I %s %s ON %s FOR EACH %s %s EXECUTE FUNCTION %s(%s)',
+            k.given, CASE k.bits & 2 WHEN 2 THEN 'BEFORE' ELSE 'AFTER' END, k.events, tbl,
+            CASE k.bits & 1 WHEN 1 THEN 'ROW' ELSE 'STATEMENT' END,
+            CASE wanted WHEN 'shut' THEN 'WHEN (NOT atomic.is_operator())' END, k.function,
+            (SELECT string_agg(quote_literal(argument), ', ') FROM unnest(arguments) argument)));
+        PERFORM atomic.change_parts(format('ALTER TABLE ONLY %s ENABLE ALWAYS TRIGGER %I', tbl, k.given));
+    END LOOP;
 END $$;
 
 CREATE FUNCTION atomic.drop_parts(tbl regclass, purposes text[] DEFAULT NULL) RETURNS void

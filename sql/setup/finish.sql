@@ -44,6 +44,10 @@ CREATE EVENT TRIGGER atomic_keep_protection_after_drop ON sql_drop EXECUTE FUNCT
 CREATE EVENT TRIGGER atomic_keep_functions ON ddl_command_end
 WHEN TAG IN ('CREATE FUNCTION', 'ALTER FUNCTION', 'CREATE PROCEDURE', 'ALTER PROCEDURE', 'ALTER ROUTINE', 'ALTER EXTENSION')
 EXECUTE FUNCTION atomic.keep_functions();
+CREATE EVENT TRIGGER atomic_keep_copies ON ddl_command_end EXECUTE FUNCTION atomic.keep_copies();
+CREATE EVENT TRIGGER atomic_keep_copies_after_drop ON sql_drop EXECUTE FUNCTION atomic.keep_copies();
+ALTER EVENT TRIGGER atomic_keep_copies ENABLE ALWAYS;
+ALTER EVENT TRIGGER atomic_keep_copies_after_drop ENABLE ALWAYS;
 ALTER EVENT TRIGGER atomic_keep_protection ENABLE ALWAYS;
 ALTER EVENT TRIGGER atomic_keep_protection_after_drop ENABLE ALWAYS;
 ALTER EVENT TRIGGER atomic_keep_functions ENABLE ALWAYS;

@@ -18,10 +18,10 @@ STABLE LANGUAGE sql AS $$
                         THEN everyone
                     -- Any role may meet these in a policy or a plan, and is then told that no member is acting.
                     -- Without access to the schema it can't call them by name.
-                    WHEN proname IN ('permits', 'permits_by', 'column_level', 'is_operator', 'parent_keys') THEN '{public}'
+                    WHEN proname IN ('permits', 'permits_by', 'column_level', 'is_operator', 'parent_keys', 'sees_parent') THEN '{public}'
                     -- A role that reads all data, as for backups, meets these in atomic.audit_trail.
                     WHEN proname IN ('entry_author', 'entry_summary') THEN '{public}'
-                    WHEN proname IN ('protection', 'protection_details', 'policy_rule', 'parent_links') THEN operators END
+                    WHEN proname IN ('protection', 'protection_details', 'policy_rule', 'parent_links', 'is_shard', 'has_citus') THEN operators END
         FROM pg_proc WHERE oid IN (SELECT atomic.members_of_extension('pg_proc'))
         UNION ALL
         SELECT tbl, CASE WHEN (described).guard IS NULL THEN 'SELECT' ELSE 'SELECT, INSERT, UPDATE, DELETE' END,

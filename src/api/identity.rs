@@ -5,7 +5,7 @@ use pgrx::pg_sys::Oid;
 
 use super::{Argument, text};
 use crate::identity::acting::{Identity, Proof};
-use crate::identity::{Access, Caller, OrganizationMember, not_active};
+use crate::identity::{Access, Caller, OrganizationMember, Session, not_active};
 use crate::model::error::{Error, Kind, Result, required};
 use crate::model::grants::Status;
 use crate::pg::errors::answer;
@@ -64,7 +64,7 @@ fn acting_member_id() -> Option<i64> {
 
 #[pg_extern(sql = false)]
 fn acting_role() -> Oid {
-    Moment::now().role
+    Session::now().role
 }
 
 #[pg_extern(sql = false)]

@@ -139,7 +139,7 @@ fn protection(
                 Protection::Columns(call) => {
                     (Some(call.scope.varattno), call.key.map(|key| key.varattno))
                 }
-                Protection::Parent(_, parent) => (None, Some(parent.column)),
+                Protection::Parent(_, parent) => (None, Some(parent.named.column)),
             };
             (resources.into_iter().next().unwrap_or_default(), level, follows, scope, key)
         });
@@ -154,6 +154,7 @@ fn protection_details(table: Oid) -> Option<JsonB> {
     let mut details = json!(protection.rule());
     if let Protection::Parent(_, parent) = protection {
         details["parent"] = parent.table.to_u32().into();
+        details["parent_key"] = parent.named.key.into();
     }
     let levels = column_levels((&table).into()).into_iter();
     details["column_levels"] =

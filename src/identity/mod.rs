@@ -15,12 +15,13 @@ use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
 use self::acting::{Identity, Proof};
 pub use self::member::{OrganizationMember, not_active};
+use crate::citus;
 use crate::model::Id;
 use crate::model::error::{Error, Kind, Result};
 use crate::model::folders::FolderSet;
 use crate::model::grants::Environment;
 use crate::pg::moment::{self, Moment};
-use crate::pg::roles;
+use crate::pg::{OrRaise, roles};
 use crate::store::{self, Organization};
 
 static DEFAULT_ORGANIZATION: GucSetting<Option<CString>> = GucSetting::<Option<CString>>::new(None);
@@ -122,6 +123,22 @@ impl Authority {
     }
 }
 
+/// What a [`Caller`] is worked out from. The first three are as in [`Moment`].
+#[derive(Clone, Copy)]
+pub struct Session {
+    pub role: Oid,
+    pub login: Oid,
+    pub vouching_role: Option<Oid>,
+    pub taken: Option<Identity>,
+}
+
+impl Session {
+    pub fn now() -> Self {
+        let Moment { role, login, vouching_role, .. } = Moment::now();
+        citus::session(Self { role, login, vouching_role, taken: Identity::current() }).or_raise()
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Caller {
     pub access: Access,
@@ -138,21 +155,23 @@ impl Caller {
         }
         // First, because it takes in any GRANT or REVOKE that has been committed.
         let globals = store::globals();
-        let access = Access::of(now.role);
+        let session = Session::now();
+        let access = Access::of(session.role);
         let linked = || {
-            let (organization, member) = globals.linked_member(now.login)?;
+            let (organization, member) = globals.linked_member(session.login)?;
             Some(Identity { organization, member, proof: Proof::Login })
         };
         let identity = match access {
             Access::None | Access::Operator => None,
-            _ if roles::bypasses_row_security(now.role) => None,
-            Access::Application => Identity::current().or_else(linked),
-            Access::Member => Identity::current()
+            _ if roles::bypasses_row_security(session.role) => None,
+            Access::Application => session.taken.or_else(linked),
+            Access::Member => session
+                .taken
                 .filter(|identity| identity.proof != Proof::Application)
                 .or_else(linked),
         };
         let is_trusted =
-            now.vouching_role.is_some_and(|owner| Access::of(owner) == Access::Operator);
+            session.vouching_role.is_some_and(|owner| Access::of(owner) == Access::Operator);
         let caller = Self { access: if is_trusted { Access::Operator } else { access }, identity };
         LAST_CALLER.set(Some((now, caller)));
         caller
@@ -160,6 +179,11 @@ impl Caller {
 
     pub fn is_operator(self) -> bool {
         self.access == Access::Operator
+    }
+
+    /// Whether it still holds is for [`Self::acting`] to say.
+    pub fn identity(self) -> Option<Identity> {
+        self.identity
     }
 
     /// For the audit log, which must not fail when the change being logged ends the identity.

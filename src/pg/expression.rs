@@ -5,7 +5,7 @@ use std::ffi::CStr;
 use pgrx::pg_sys::{self, Const, Datum, FuncExpr, List, Node, NodeTag, Oid, Var};
 use pgrx::{PgList, is_a};
 
-use super::reference::Reference;
+use super::reference::{Link, Reference};
 use super::value::{Value, base_type};
 
 #[derive(Clone, Copy)]
@@ -79,12 +79,8 @@ impl<'a> Expression<'a> {
                 items::<Node>(test.args).filter_map(|side| Self(side).as_var()).collect();
             let &[inner, outer] = sides.as_slice() else { return None };
             let table = items::<pg_sys::RangeTblEntry>(query.rtable).next()?.relid;
-            let reference = Reference {
-                column: outer.varattno,
-                table,
-                key: inner.varattno,
-                operator: test.opno,
-            };
+            let named = Link { column: outer.varattno, key: inner.varattno, operator: test.opno };
+            let reference = Reference { table, named, others: Vec::new() };
             ([inner.varlevelsup, outer.varlevelsup] == [0, 1]).then_some(reference)
         }
     }

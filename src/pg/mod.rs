@@ -1,5 +1,6 @@
 //! Safe wrappers over the parts of Postgres that pgrx leaves raw.
 
+pub mod citus;
 pub mod entries;
 pub mod errors;
 pub mod expression;

@@ -114,6 +114,17 @@ pub fn as_of<T>(command: CommandId, read: impl FnOnce() -> T) -> T {
     }
 }
 
+/// For work outside any statement, as at commit.
+pub fn with_new_snapshot<T>(work: impl FnOnce() -> T) -> T {
+    // SAFETY: on an error, the abort pops it.
+    unsafe {
+        pg_sys::PushActiveSnapshot(pg_sys::GetTransactionSnapshot());
+        let result = work();
+        pg_sys::PopActiveSnapshot();
+        result
+    }
+}
+
 /// Reads a `timestamptz` as Postgres writes it.
 pub fn parse_time(text: &str) -> Timestamp {
     text.parse::<pgrx::datum::TimestampWithTimeZone>()

@@ -1,38 +1,96 @@
 //! A column that refers to another table's key, and its names in SQL.
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys::{self, ForeignKeyCacheInfo, Oid};
 use pgrx::spi::quote_identifier;
 
+use super::expression::items;
 use super::relation;
-use super::table::{column_name, owned, qualified_name};
+use super::table::{Table, column_name, owned, qualified_name};
 
 #[derive(Clone, Copy)]
-pub struct Reference {
+pub struct Link {
     pub column: i16,
-    pub table: Oid,
     pub key: i16,
+    /// Takes the key first.
     pub operator: Oid,
 }
 
+#[derive(Clone)]
+pub struct Reference {
+    pub table: Oid,
+    /// That of the rule's `parent_column`.
+    pub named: Link,
+    /// The rest of its foreign key, such as the column that Citus distributes by.
+    pub others: Vec<Link>,
+}
+
 impl Reference {
-    /// What to select from, its key, and the operator that compares the two columns.
-    pub fn parent_in_sql(self) -> Option<(String, String, String)> {
+    /// `None` unless exactly one of the table's foreign keys has the column.
+    pub fn by_foreign_key(table: Table<'_>, column: i16) -> Option<Self> {
+        // SAFETY: the table is open, and its list is read before anything can replace it.
+        let keys =
+            unsafe { items::<ForeignKeyCacheInfo>(pg_sys::RelationGetFKeyList(table.as_ptr())) };
+        let mut found: Vec<Self> = keys.filter_map(|key| Self::of(key, column)).collect();
+        // A key to a partitioned table is listed again for each partition.
+        if found.len() > 1 {
+            // SAFETY: any table may be asked about.
+            found.retain(|key| unsafe { !pg_sys::get_rel_relispartition(key.table) });
+        }
+        found.pop().filter(|_| found.is_empty())
+    }
+
+    fn of(key: &ForeignKeyCacheInfo, column: i16) -> Option<Self> {
+        let link = |at: usize| Link {
+            column: key.conkey[at],
+            key: key.confkey[at],
+            operator: key.conpfeqop[at],
+        };
+        let mut others: Vec<Link> = (0..key.nkeys as usize).map(link).collect();
+        let named = others.remove(others.iter().position(|link| link.column == column)?);
+        Some(Self { table: key.confrelid, named, others })
+    }
+
+    pub fn links(&self) -> impl Iterator<Item = Link> {
+        [self.named].into_iter().chain(self.others.iter().copied())
+    }
+
+    /// The FROM and WHERE that find the row, as `parent`. `value` spells what each link is compared with.
+    pub fn lookup_in_sql(&self, value: impl Fn(usize, Link) -> String) -> Option<String> {
         // A foreign key doesn't reach a table's heirs, which may repeat another tenant's key.
         let only = if relation::try_open(self.table)?.is_table() { "ONLY " } else { "" };
-        // SAFETY: the row is one of pg_operator, and is released once it has been read.
-        let equals = unsafe {
-            let row = pg_sys::SearchSysCache1(
-                pg_sys::SysCacheIdentifier::OPEROID as i32,
-                self.operator.into(),
-            );
-            let operator =
-                &*pg_sys::GETSTRUCT(row.as_mut()?).cast::<pg_sys::FormData_pg_operator>();
-            let schema = quote_identifier(owned(pg_sys::get_namespace_name(operator.oprnamespace)));
-            let equals = format!("OPERATOR({schema}.{})", owned(operator.oprname.data.as_ptr()));
-            pg_sys::ReleaseSysCache(row);
-            equals
+        let test = |(at, link): (usize, Link)| {
+            let key = quote_identifier(column_name(self.table, link.key));
+            Some(format!("parent.{key} {} {}", operator_in_sql(link.operator)?, value(at, link)))
         };
-        let key = quote_identifier(column_name(self.table, self.key));
-        Some((format!("{only}{}", qualified_name(self.table)), key, equals))
+        let tests: Vec<String> = self.links().enumerate().map(test).collect::<Option<_>>()?;
+        Some(format!(
+            "FROM {only}{} parent WHERE {}",
+            qualified_name(self.table),
+            tests.join(" AND ")
+        ))
+    }
+
+    /// A query that tells of each of the child's rows whether its parent is visible.
+    pub fn test_in_sql(&self, child: Oid) -> Option<String> {
+        let column =
+            |_, link: Link| format!("child.{}", quote_identifier(column_name(child, link.column)));
+        Some(format!(
+            "SELECT EXISTS (SELECT {}) FROM {} child",
+            self.lookup_in_sql(column)?,
+            qualified_name(child)
+        ))
+    }
+}
+
+fn operator_in_sql(operator: Oid) -> Option<String> {
+    // SAFETY: the row is one of pg_operator, and is released once it has been read.
+    unsafe {
+        let row =
+            pg_sys::SearchSysCache1(pg_sys::SysCacheIdentifier::OPEROID as i32, operator.into());
+        let operator = &*pg_sys::GETSTRUCT(row.as_mut()?).cast::<pg_sys::FormData_pg_operator>();
+        let schema = quote_identifier(owned(pg_sys::get_namespace_name(operator.oprnamespace)));
+        let name = format!("OPERATOR({schema}.{})", owned(operator.oprname.data.as_ptr()));
+        pg_sys::ReleaseSysCache(row);
+        Some(name)
     }
 }

@@ -1,9 +1,11 @@
 //! Questions about database roles.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, CString};
 
 use pgrx::pg_sys::{self, Oid};
 use pgrx::{IntoDatum, direct_function_call};
+
+use super::table::owned;
 
 /// Whether the role, or one that it inherits from, has USAGE on a type in schema `atomic`.
 pub fn may_use_type(role: Oid, name: &CStr) -> bool {
@@ -15,4 +17,27 @@ pub fn may_use_type(role: Oid, name: &CStr) -> bool {
 pub fn bypasses_row_security(role: Oid) -> bool {
     // SAFETY: any OID may be asked about.
     unsafe { pg_sys::has_bypassrls_privilege(role) }
+}
+
+/// Follows SET ROLE and SECURITY DEFINER.
+pub fn current() -> Oid {
+    // SAFETY: this reads a variable.
+    unsafe { pg_sys::GetUserId() }
+}
+
+pub fn login() -> Oid {
+    // SAFETY: this reads a variable.
+    unsafe { pg_sys::GetSessionUserId() }
+}
+
+/// Empty if there is no such role.
+pub fn name(role: Oid) -> String {
+    // SAFETY: any OID may be asked about.
+    unsafe { owned(pg_sys::GetUserNameFromId(role, true)) }
+}
+
+/// The invalid OID, which has no access, if there is no such role.
+pub fn named(name: &str) -> Oid {
+    // SAFETY: the name is a C string.
+    unsafe { pg_sys::get_role_oid(CString::new(name).unwrap_or_default().as_ptr(), true) }
 }

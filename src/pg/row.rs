@@ -6,7 +6,7 @@ use pgrx::IntoDatum;
 use pgrx::pg_sys::{self, Datum, HeapTuple, Oid, TupleDesc};
 
 use super::errors::raise;
-use super::reference::Reference;
+use super::reference::{Link, Reference};
 use super::table::{Table, owned, qualified_name};
 use super::value::{Value, base_type, wrong_type};
 use super::{relation, sql};
@@ -135,22 +135,20 @@ impl<'a> Row<'a> {
     /// Gives `read` the row that this one refers to, if a plain SELECT finds it.
     pub fn with_referenced<T>(
         self,
-        reference: Reference,
+        reference: &Reference,
         read: impl FnOnce(Row<'_>) -> T,
     ) -> Option<T> {
-        let value = (
-            self.table.column(reference.column)?.atttypid,
-            Some(self.at(reference.column).datum()?),
-        );
+        let value = |link: Link| {
+            Some((self.table.column(link.column)?.atttypid, Some(self.at(link.column).datum()?)))
+        };
+        let values: Vec<_> = reference.links().map(value).collect::<Option<_>>()?;
         let parent = relation::try_open(reference.table)?;
-        let ((source, key, equals), kind) =
-            (reference.parent_in_sql()?, qualified_name(reference.table));
-        let statement =
-            format!("SELECT parent.*::{kind} FROM {source} parent WHERE parent.{key} {equals} $1");
-        // SAFETY: the value has its column's type. The result is a whole row of the parent, which is
+        let lookup = reference.lookup_in_sql(|at, _| format!("${}", at + 1))?;
+        let statement = format!("SELECT parent.*::{} {lookup}", qualified_name(reference.table));
+        // SAFETY: each value has its column's type. The result is a whole row of the parent, which is
         // copied out and so outlives the statement.
         unsafe {
-            let whole = sql::run(&statement, &[value], |rows, count| {
+            let whole = sql::run(&statement, &values, |rows, count| {
                 let row = (count > 0)
                     .then(|| pg_sys::SPI_getbinval(*rows.vals, rows.tupdesc, 1, &mut false))?;
                 Some(pg_sys::SPI_datumTransfer(row, false, -1))

@@ -37,6 +37,21 @@ pub fn is(name: &CStr, value: &CStr) -> bool {
 /// Sets anything, as a superuser could.
 pub fn set(name: &CStr, value: &CStr, is_local: bool) {
     let action = if is_local { GucAction::GUC_ACTION_LOCAL } else { GucAction::GUC_ACTION_SET };
+    apply(name, value, action);
+}
+
+/// Runs `work` as a function with these SET clauses would run.
+pub fn with(clauses: &[(&CStr, &CStr)], work: impl FnOnce()) {
+    // SAFETY: the level is left here, or on an error by the abort.
+    unsafe {
+        let level = pg_sys::NewGUCNestLevel();
+        clauses.iter().for_each(|(name, value)| apply(name, value, GucAction::GUC_ACTION_SAVE));
+        work();
+        pg_sys::AtEOXact_GUC(true, level);
+    }
+}
+
+fn apply(name: &CStr, value: &CStr, action: GucAction::Type) {
     let (context, source) = (pg_sys::GucContext::PGC_SUSET, GucSource::PGC_S_SESSION);
     // SAFETY: both strings outlive the call, and Postgres copies the value.
     unsafe {

@@ -52,20 +52,36 @@ pub(super) unsafe fn run<T>(
 
 /// Runs a statement with the privileges of the extension's owner. It must qualify every name.
 pub fn run_as_owner(statement: &str, values: &[DatumWithOid<'_>]) {
+    run_as(owner(), statement, values);
+}
+
+pub fn run_as(role: Oid, statement: &str, values: &[DatumWithOid<'_>]) {
     let values: Vec<_> = values
         .iter()
         .map(|value| (value.oid(), value.datum().map(|datum| datum.sans_lifetime())))
         .collect();
-    let owner = Table::from(&relation::open(c"audit_log", pg_sys::AccessShareLock)).owner();
+    // SAFETY: each value carries its type.
+    as_role(role, || unsafe { run(statement, &values, |_, _| None::<()>) });
+}
+
+/// Whether a query, run as by [`run_as_owner`], gives a row.
+pub fn finds_as_owner(query: &str) -> bool {
+    // SAFETY: there are no values.
+    as_role(owner(), || unsafe { run(query, &[], |_, count| (count > 0).then_some(())) }).is_some()
+}
+
+fn owner() -> Oid {
+    Table::from(&relation::open(c"audit_log", pg_sys::AccessShareLock)).owner()
+}
+
+fn as_role<T>(role: Oid, work: impl FnOnce() -> T) -> T {
     let (mut user, mut context) = (Oid::INVALID, 0);
-    // SAFETY: each value carries its type. On an error, the abort puts the user back.
+    // SAFETY: on an error, the abort puts the user back.
     unsafe {
         pg_sys::GetUserIdAndSecContext(&mut user, &mut context);
-        pg_sys::SetUserIdAndSecContext(
-            owner,
-            context | pg_sys::SECURITY_LOCAL_USERID_CHANGE as i32,
-        );
-        run(statement, &values, |_, _| None::<()>);
+        pg_sys::SetUserIdAndSecContext(role, context | pg_sys::SECURITY_LOCAL_USERID_CHANGE as i32);
+        let result = work();
         pg_sys::SetUserIdAndSecContext(user, context);
+        result
     }
 }

@@ -6,6 +6,7 @@ use std::mem::ManuallyDrop;
 use pgrx::pg_sys::{self, FormData_pg_attribute, Oid, RelationData};
 use pgrx::{PgList, PgRelation, PgTupleDesc};
 
+use super::citus;
 use super::errors::raise;
 use super::expression::{Expression, items};
 use super::relation::damaged;
@@ -50,6 +51,12 @@ impl<'a> Table<'a> {
         unsafe { CStr::from_ptr(self.class().relname.data.as_ptr()) }
     }
 
+    /// A shard goes by the name of its table.
+    pub fn name_for_users(self) -> String {
+        // SAFETY: any OID may be asked about.
+        unsafe { owned(pg_sys::get_rel_name(citus::whole(self))) }
+    }
+
     pub fn is_own(self) -> bool {
         self.class().relnamespace == super::schema()
     }
@@ -88,13 +95,13 @@ impl<'a> Table<'a> {
 
     /// Its own name with its schema, or for a partition that of the whole table.
     pub fn root_name(self) -> String {
+        let table = citus::whole(self);
         // SAFETY: the table is a partition, the guard catches any error, and the list holds OIDs.
         let root = self.class().relispartition.then(|| unsafe {
-            let ancestors =
-                pg_sys::ffi::pg_guard_ffi_boundary(|| get_partition_ancestors(self.oid()));
+            let ancestors = pg_sys::ffi::pg_guard_ffi_boundary(|| get_partition_ancestors(table));
             PgList::<()>::from_pg(ancestors).iter_oid().last()
         });
-        qualified_name(root.flatten().unwrap_or(self.oid()))
+        qualified_name(root.flatten().unwrap_or(table))
     }
 
     pub fn primary_key(self) -> Vec<i16> {

@@ -1,8 +1,8 @@
 //! The running transaction, and what must hear of its end.
 
+use std::cell::RefCell;
 use std::ffi::{CStr, c_char, c_void};
 use std::panic::AssertUnwindSafe;
-use std::sync::OnceLock;
 
 use pgrx::pg_sys::{self, SubTransactionId, SubXactEvent, XactEvent};
 use pgrx::{PgSqlErrorCode, PgTryBuilder, pg_guard};
@@ -19,10 +19,14 @@ pub enum Event {
     Ended { since: SubTransactionId },
 }
 
-static LISTENER: OnceLock<fn(Event)> = OnceLock::new();
+thread_local!(static LISTENERS: RefCell<Vec<fn(Event)>> = const { RefCell::new(Vec::new()) });
 
+/// Listeners are told in the order in which they came.
 pub fn listen(listener: fn(Event)) {
-    LISTENER.get_or_init(|| listener);
+    LISTENERS.with_borrow_mut(|listeners| listeners.push(listener));
+}
+
+pub fn init() {
     // SAFETY: the callbacks are plain functions that live as long as the backend.
     unsafe {
         pg_sys::RegisterXactCallback(Some(on_transaction), std::ptr::null_mut());
@@ -34,9 +38,7 @@ fn tell(event: Event) {
     if let Event::Ended { .. } = event {
         super::moment::advance();
     }
-    if let Some(listener) = LISTENER.get() {
-        listener(event);
-    }
+    LISTENERS.with_borrow(|listeners| listeners.iter().for_each(|listener| listener(event)));
 }
 
 #[pg_guard]

@@ -4,6 +4,7 @@
 //! read when it starts, so whatever plan results gives the right rows to whoever runs it.
 
 mod access;
+pub mod citus;
 mod cost;
 mod estimate;
 mod nodes;

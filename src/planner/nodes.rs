@@ -1,6 +1,7 @@
 //! Reads the planner's nodes, and builds the few that are needed, in the planner's memory.
 
 use std::marker::PhantomData;
+use std::mem::take;
 use std::ptr::{from_ref, null_mut};
 
 use pgrx::PgList;
@@ -76,6 +77,28 @@ impl<'plan> Planning<'plan> {
     pub fn is_promotable(self, filter: &RestrictInfo) -> bool {
         // SAFETY: both are the planner's.
         unsafe { pg_sys::restriction_is_securely_promotable(from_ref(filter).cast_mut(), self.rel) }
+    }
+
+    /// The index paths that Postgres would make if the relation had other filters, or another
+    /// `baserestrict_min_security`. It is left as it was.
+    pub fn index_paths_if(
+        self,
+        suppose: impl FnOnce(&mut RelOptInfo),
+    ) -> impl Iterator<Item = &'plan mut Path> {
+        // SAFETY: the relation gets its fields back before anything else reads them. An error ends
+        // the planning.
+        unsafe {
+            let rel = &mut *self.rel;
+            let paths = (take(&mut rel.pathlist), take(&mut rel.partial_pathlist));
+            let filters = (rel.baserestrictinfo, rel.baserestrict_min_security);
+            suppose(rel);
+            pg_sys::create_index_paths(self.root, self.rel);
+            let rel = &mut *self.rel;
+            let found = rel.pathlist;
+            (rel.pathlist, rel.partial_pathlist) = paths;
+            (rel.baserestrictinfo, rel.baserestrict_min_security) = filters;
+            items::<Path>(found)
+        }
     }
 
     pub fn selectivity(self, clause: *mut Node) -> f64 {

@@ -3,7 +3,6 @@
 //! It is offered Postgres's own bitmap scan for `column = ANY (atomic.parent_keys(...)) OR column IS NULL`,
 //! which the policy implies whoever runs it. The policy still judges each row.
 
-use std::mem::{replace, take};
 use std::ptr::from_mut;
 
 use pgrx::pg_sys::{self, IndexOptInfo, Node, NodeTag, Oid, Path, Plan, RestrictInfo, SubPlan};
@@ -46,10 +45,10 @@ pub fn add(planning: Planning<'_>) -> Option<()> {
 
     let is_dear = |path: &Path| path.total_cost > CHEAP_ENOUGH.max(parents.total_cost);
     if planning.paths().all(is_dear)
-        && may_read(table, reference.column)
-        && may_read(reference.table, reference.key)
+        && may_read(table, reference.named.column)
+        && may_read(reference.table, reference.named.key)
     {
-        let test = planning.indexes().find_map(|index| implied_test(index, table, reference))?;
+        let test = planning.indexes().find_map(|index| implied_test(index, table, &reference))?;
         offer(planning, test, share, parents.total_cost);
     }
     Some(())
@@ -95,23 +94,23 @@ fn may_read(table: Oid, column: i16) -> bool {
 }
 
 /// `None` unless the index starts with the column, and compares it as the policy does.
-fn implied_test(index: &IndexOptInfo, table: Oid, reference: Reference) -> Option<*mut Node> {
+fn implied_test(index: &IndexOptInfo, table: Oid, reference: &Reference) -> Option<*mut Node> {
     // SAFETY: each index has a first key. Each node is zeroed and tagged, and lives in the planner's memory.
     unsafe {
         let (family, own, collation) = (*index.opfamily, *index.opcintype, *index.indexcollations);
         let (mut keys, mut other) = (Oid::INVALID, Oid::INVALID);
-        pg_sys::op_input_types(reference.operator, &mut keys, &mut other);
+        pg_sys::op_input_types(reference.named.operator, &mut keys, &mut other);
         let collation_of = |table, column| {
             let (mut kind, mut modifier, mut collation) = (Oid::INVALID, 0, Oid::INVALID);
             pg_sys::get_atttypetypmodcoll(table, column, &mut kind, &mut modifier, &mut collation);
             collation
         };
         let agrees = index.relam == pg_sys::BTREE_AM_OID
-            && *index.indexkeys == i32::from(reference.column)
-            && pg_sys::op_in_opfamily(reference.operator, family)
+            && *index.indexkeys == i32::from(reference.named.column)
+            && pg_sys::op_in_opfamily(reference.named.operator, family)
             && [
-                collation_of(table, reference.column),
-                collation_of(reference.table, reference.key),
+                collation_of(table, reference.named.column),
+                collation_of(reference.table, reference.named.key),
             ] == [collation; 2];
         // Casting either column to this loses nothing.
         let kind = if family == pg_sys::INTEGER_BTREE_FAM_OID {
@@ -149,9 +148,9 @@ fn implied_test(index: &IndexOptInfo, table: Oid, reference: Reference) -> Optio
             nodes::list([
                 nodes::call(function(c"is_operator", &[]), std::ptr::null_mut()),
                 constant(relation, table.into()),
-                constant(number, reference.column.into()),
+                constant(number, reference.named.column.into()),
                 constant(relation, reference.table.into()),
-                constant(number, reference.key.into()),
+                constant(number, reference.named.key.into()),
                 pg_sys::makeNullConst(kind, -1, collation).cast(),
             ]),
         );
@@ -172,8 +171,7 @@ fn implied_test(index: &IndexOptInfo, table: Oid, reference: Reference) -> Optio
 }
 
 fn offer(planning: Planning<'_>, test: *mut Node, share: f64, cost_of_parents: f64) -> Option<()> {
-    // SAFETY: the test is an OR over this relation, whose arms become filters. The relation gets its
-    // lists back before anything else reads them, and an error ends the planning.
+    // SAFETY: the test is an OR over this relation, whose arms become filters.
     unsafe {
         let filter = nodes::filter(planning, test);
         let by_parent = Expression::new((*filter).orclause)?
@@ -183,16 +181,11 @@ fn offer(planning: Planning<'_>, test: *mut Node, share: f64, cost_of_parents: f
             .cast::<RestrictInfo>();
         (*by_parent).norm_selec = share;
 
-        let rel = &mut *planning.rel;
-        let saved = (take(&mut rel.pathlist), take(&mut rel.partial_pathlist));
-        let with_test = pg_sys::lappend(pg_sys::list_copy(rel.baserestrictinfo), filter.cast());
-        let filters = replace(&mut rel.baserestrictinfo, with_test);
-        pg_sys::create_index_paths(planning.root, planning.rel);
-        let rel = &mut *planning.rel;
-        let found = rel.pathlist;
-        (rel.pathlist, rel.partial_pathlist, rel.baserestrictinfo) = (saved.0, saved.1, filters);
-
-        for path in items::<Path>(found).filter(|path| path.type_ == NodeTag::T_BitmapHeapPath) {
+        let found = planning.index_paths_if(|rel| {
+            let filters = pg_sys::list_copy(rel.baserestrictinfo);
+            rel.baserestrictinfo = pg_sys::lappend(filters, filter.cast());
+        });
+        for path in found.filter(|path| path.type_ == NodeTag::T_BitmapHeapPath) {
             let mut scans = Vec::new();
             collect_scans(
                 (*from_mut(path).cast::<pg_sys::BitmapHeapPath>()).bitmapqual,

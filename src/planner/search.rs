@@ -1,6 +1,5 @@
 //! Has Postgres plan index searches for the filters that row security keeps from indexes.
 
-use std::mem::{replace, take};
 use std::ptr::{from_mut, null_mut};
 
 use pgrx::pg_sys::{
@@ -24,19 +23,7 @@ pub fn paths<'plan>(planning: Planning<'plan>) -> Vec<&'plan mut Path> {
     if !has_any || !unsafe { pg_sys::enable_bitmapscan } || !safety::is_allowed(planning) {
         return Vec::new();
     }
-    // SAFETY: the relation gets its three fields back before anything else reads them. An error
-    // ends the planning.
-    let found = unsafe {
-        let rel = &mut *planning.rel;
-        let saved = (take(&mut rel.pathlist), take(&mut rel.partial_pathlist));
-        let level = replace(&mut rel.baserestrict_min_security, u32::MAX);
-        pg_sys::create_index_paths(planning.root, planning.rel);
-        let rel = &mut *planning.rel;
-        let found = rel.pathlist;
-        (rel.pathlist, rel.partial_pathlist, rel.baserestrict_min_security) =
-            (saved.0, saved.1, level);
-        items::<Path>(found)
-    };
+    let found = planning.index_paths_if(|rel| rel.baserestrict_min_security = u32::MAX);
     found.filter_map(|path| as_bitmap(planning, path)).collect()
 }
 

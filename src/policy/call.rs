@@ -57,6 +57,7 @@ impl<'a> Call<'a> {
 pub enum Protection<'a> {
     Columns(Call<'a>),
     /// `atomic.permits_by(rule, NULL, NULL) OR EXISTS (SELECT FROM parent WHERE its key = column)`.
+    /// Under Citus, `atomic.sees_parent(column)` stands for the EXISTS.
     Parent(RuleText, Reference),
 }
 
@@ -72,9 +73,15 @@ impl Protection<'_> {
 pub fn protection(table: Table<'_>) -> Option<Protection<'_>> {
     let policy = table.policy(POLICY)?;
     match *policy.operands().as_slice() {
-        [call, exists] => Some(Protection::Parent(arguments(call)?.0, exists.as_reference()?)),
+        [call, test] => Some(Protection::Parent(arguments(call)?.0, parent_in(table, test)?)),
         _ => Call::recognize(policy).map(Protection::Columns),
     }
+}
+
+fn parent_in(table: Table<'_>, test: Expression<'_>) -> Option<Reference> {
+    let Some((called, arguments)) = test.as_call() else { return test.as_reference() };
+    let column = arguments.first().filter(|_| called == function(c"sees_parent", &[ANYOID]))?;
+    Reference::by_foreign_key(table, column.as_column()?.varattno)
 }
 
 /// The levels that single columns need, which the policy's `WITH CHECK` records as calls of

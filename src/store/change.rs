@@ -56,8 +56,12 @@ pub(super) fn note_loss() {
     OPEN.with_borrow_mut(|open| open.iter_mut().for_each(|change| change.may_take = true));
 }
 
+pub fn is_open() -> bool {
+    !OPEN.with_borrow(Vec::is_empty)
+}
+
 pub(super) fn refuse_unjudged() -> Result<()> {
-    if OPEN.with_borrow(Vec::is_empty) {
+    if !is_open() {
         return Ok(());
     }
     Err(Error::new(Kind::WrongState, "a change to permissions was never judged")

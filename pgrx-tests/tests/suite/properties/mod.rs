@@ -22,6 +22,12 @@ fn world() -> (Cluster, Client) {
     (cluster, operator)
 }
 
+fn world_with_rules() -> (Cluster, Client) {
+    let (cluster, mut operator) = world();
+    operator.run(include_str!("rules.sql"));
+    (cluster, operator)
+}
+
 /// Ids 1 to 6 are the members of acme, and 1 to 3 its environments.
 const MEMBERS: [i64; 6] = [1, 2, 3, 4, 5, 6];
 const ENVIRONMENTS: [i64; 3] = [1, 2, 3];

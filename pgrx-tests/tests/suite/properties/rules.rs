@@ -9,7 +9,7 @@ use rand::prelude::*;
 
 use super::changes::{change, fill};
 use super::writes::outcomes;
-use super::{MEMBERS, world};
+use super::{MEMBERS, world_with_rules};
 
 const STEPS: usize = 40;
 /// Left to drift for longer, the roles would come to allow little.
@@ -136,8 +136,7 @@ fn traits(model: &Reference, member: i64, write: Write) -> Vec<String> {
 
 /// Gives the kinds of case that it met.
 fn run(seed: u64) -> BTreeSet<String> {
-    let (cluster, mut operator) = world();
-    operator.run(include_str!("rules.sql"));
+    let (cluster, mut operator) = world_with_rules();
     let mut app = cluster.connect_to("postgres", "app");
     app.run("SET jit = off");
     let mut random = StdRng::seed_from_u64(seed);

@@ -18,7 +18,7 @@ use crate::store::locations;
 const MAX_PARENTS: usize = 100;
 
 pub fn incomplete(table: Table<'_>) -> Error {
-    let table = quoted(&table.name().to_string_lossy());
+    let table = quoted(&table.name_for_users());
     Error::new(Kind::WrongState, format!("the protection of table {table} is incomplete"))
         .hint("An operator finds the fix with atomic_doctor().")
 }
@@ -55,7 +55,7 @@ impl Location {
         {
             Protection::Columns(call) => Self::by_columns(row, &call, member).map(Some),
             Protection::Parent(_, reference) => row
-                .with_referenced(reference, |parent| Self::within(parent, member, parents - 1))
+                .with_referenced(&reference, |parent| Self::within(parent, member, parents - 1))
                 .unwrap_or(Ok(None)),
         }
     }

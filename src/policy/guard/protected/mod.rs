@@ -17,7 +17,7 @@ use crate::model::level::Level;
 use crate::model::resource::Scope;
 use crate::model::text::quoted;
 use crate::pg::function::FunctionCall;
-use crate::pg::reference::Reference;
+use crate::pg::reference::{Link, Reference};
 use crate::pg::row::Row;
 use crate::pg::statement;
 use crate::pg::table::column_name;
@@ -61,7 +61,7 @@ fn guard<'a>(trigger: Trigger<'a>, member: &OrganizationMember) -> Outcome<'a> {
         Protection::Columns(_) => None,
         Protection::Parent(_, reference) => Some(reference),
     };
-    let table = quoted(&table.name().to_string_lossy());
+    let table = quoted(&table.name_for_users());
     let judge = Judge { member, rule, level, parent, deed: format!("{verb} table {table}"), table };
     let is_allowed =
         if statement::is_cascade() { judge.cascade(write)? } else { judge.write(write)? };
@@ -110,11 +110,10 @@ impl Judge<'_> {
             self.demand_column_levels(write, from)?;
         }
         let (Write::Insert { new } | Write::Update { new, .. }) = write else { return Ok(true) };
-        let to = match self.parent {
-            Some(parent) if write.old().is_some_and(|old| !old.differs(new, parent.column)) => {
-                return Ok(true);
-            }
-            Some(parent) => visible(new)?.ok_or_else(|| no_such_parent(new, parent))?,
+        let keeps = |link: Link| write.old().is_some_and(|old| !old.differs(new, link.column));
+        let to = match &self.parent {
+            Some(parent) if parent.links().all(keeps) => return Ok(true),
+            Some(parent) => visible(new)?.ok_or_else(|| no_such_parent(new, parent.named))?,
             None => Location::of(new, self.member)?.ok_or_else(|| incomplete(new.table()))?,
         };
         if !from.as_ref().is_some_and(|from| from.is_same(&to)) {
@@ -233,7 +232,7 @@ impl Judge<'_> {
 }
 
 /// The same words for a hidden parent as for a missing one.
-fn no_such_parent(row: Row<'_>, parent: Reference) -> Error {
+fn no_such_parent(row: Row<'_>, parent: Link) -> Error {
     let column = quoted(&column_name(row.table().oid(), parent.column));
     if row.at(parent.column).is_null() {
         return Error::bad_value(format!("column {column} must not be null"))

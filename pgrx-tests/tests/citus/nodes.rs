@@ -1,0 +1,193 @@
+//! Workers that come, go and come back.
+
+use atomic_permissions_tests::{Citus, Sql, eventually};
+use postgres::Client;
+
+use crate::fixture::{
+    ANAS, DISTRIBUTE, ENABLE, FEMIS, FILL, FIXTURE, NONE, RESTORE, REVOKE, SEEN, acme, answer,
+    findings, undistributed,
+};
+
+fn move_shards(operator: &mut Client, from: u16, to: u16, mode: &str) {
+    let shards = format!(
+        "SELECT shardid FROM citus_shards WHERE table_name = 'events'::regclass AND nodeport = {from}"
+    );
+    let shards = operator.column(&shards);
+    assert!(!shards.is_empty());
+    for shard in shards {
+        operator.run(&format!("SELECT citus_move_shard_placement({shard}, '127.0.0.1', {from}, '127.0.0.1', {to}, '{mode}')"));
+    }
+}
+
+#[test]
+fn shards_that_move_to_a_new_worker_keep_every_answer() {
+    let (mut citus, mut operator) = acme();
+    // Citus makes a moved shard as the table's owner.
+    operator.run("CREATE ROLE migrator LOGIN; GRANT CREATE ON SCHEMA public TO migrator; ALTER TABLE events OWNER TO migrator");
+    operator.run("CREATE TABLE notes (event int PRIMARY KEY REFERENCES events); GRANT SELECT ON notes TO app");
+    operator.run(r#"SELECT atomic_protect('notes', rule => '{"parent_column": "event"}')"#);
+    operator.run("SELECT create_distributed_table('notes', 'event')");
+    operator.run("INSERT INTO notes SELECT id FROM events");
+    let new = citus.add_worker();
+    assert_eq!(findings(&mut operator), ["worker_out_of_date"]);
+    operator.run(ENABLE);
+
+    let (mut ana, mut femi) = (citus.member("ana"), citus.member("femi"));
+    for (from, mode) in [(0, "block_writes"), (1, "force_logical")] {
+        move_shards(&mut operator, citus.workers[from].port, new, mode);
+        assert_eq!([ana.value(SEEN), femi.value(SEEN)], [ANAS, FEMIS]);
+        assert_eq!(ana.value("SELECT count(*), max(event) FROM notes"), "20|39");
+        assert_eq!(ana.outcome("UPDATE events SET folder_id = 2"), "42704");
+    }
+    operator.run(REVOKE);
+    assert_eq!(ana.value(SEEN), NONE);
+    assert_eq!(findings(&mut operator), [""; 0]);
+}
+
+#[test]
+fn shards_on_a_worker_with_no_copy_are_shut_until_it_has_one() {
+    let (mut citus, mut operator) = acme();
+    let new = citus.add_worker();
+    move_shards(&mut operator, citus.workers[0].port, new, "block_writes");
+    let mut olivia = citus.member("olivia");
+    olivia.run(&format!("{REVOKE}; SELECT FROM events WHERE false"));
+    let mut femi = citus.member("femi");
+    assert_eq!([answer(&mut femi, SEEN), femi.outcome("DELETE FROM events")], ["28000"; 2]);
+    operator.run(ENABLE);
+    assert_eq!([femi.value(SEEN), citus.member("ana").value(SEEN)], [FEMIS, NONE]);
+}
+
+#[test]
+fn while_a_worker_is_down_nothing_changes_and_statements_fail_or_are_right() {
+    let (citus, mut operator) = acme();
+    let mut ana = citus.member("ana");
+    assert_eq!(ana.value(SEEN), ANAS);
+    citus.workers[0].kill();
+    assert_eq!([answer(&mut operator, REVOKE), answer(&mut ana, SEEN)], ["08006"; 2]);
+    let mut answers: Vec<String> = (1..=40)
+        .map(|id| {
+            answer(&mut ana, &format!("SELECT count(*) = {} FROM events WHERE id = {id}", id % 2))
+        })
+        .collect();
+    answers.sort();
+    answers.dedup();
+    assert_eq!(answers, ["08006", "t"]);
+    assert_eq!(findings(&mut operator), ["worker_unreachable"]);
+
+    citus.workers[0].boot();
+    assert_eq!(ana.value(SEEN), ANAS);
+    operator.run(REVOKE);
+    assert_eq!(ana.value(SEEN), NONE);
+}
+
+#[test]
+fn a_worker_that_was_disabled_during_a_change_refuses_until_it_is_brought_up_to_date() {
+    let (citus, mut operator) = acme();
+    let (worker, mut ana) = (&citus.workers[1], citus.member("ana"));
+    worker.stop();
+    operator.run(&format!("SELECT citus_disable_node('127.0.0.1', {})", worker.port));
+    eventually("the revocation commits", || operator.outcome(REVOKE) == "ok 1");
+    worker.boot();
+    eventually("the worker is active", || {
+        operator.outcome(&format!("SELECT citus_activate_node('127.0.0.1', {})", worker.port))
+            == "ok 1"
+    });
+    assert_eq!(answer(&mut ana, SEEN), "55000");
+
+    // A later change that does reach it must not make it look whole.
+    operator.run("SELECT replicate_reference_tables('block_writes')");
+    operator.run("SELECT atomic_create_group('Later')");
+    assert_eq!(answer(&mut ana, SEEN), "55000");
+    assert_eq!(findings(&mut operator), ["worker_out_of_date"]);
+    operator.run(ENABLE);
+    assert_eq!(ana.value(SEEN), NONE);
+    operator.run(RESTORE);
+    assert_eq!(ana.value(SEEN), ANAS);
+}
+
+#[test]
+fn a_coordinator_that_holds_shards_itself_gives_the_same_answers() {
+    let (citus, mut operator) = undistributed();
+    operator.run(&format!(
+        "SELECT citus_set_node_property('127.0.0.1', {}, 'shouldhaveshards', true)",
+        citus.port
+    ));
+    operator.run(ENABLE);
+    operator.run(DISTRIBUTE);
+    assert_eq!(operator.value("SELECT count(DISTINCT nodeport) FROM citus_shards WHERE table_name = 'events'::regclass"), "3");
+    let mut ana = citus.member("ana");
+    for local in ["on", "off"] {
+        ana.run(&format!("SET citus.enable_local_execution = {local}"));
+        assert_eq!(
+            [ana.value(SEEN), ana.outcome("UPDATE events SET folder_id = 2")],
+            [ANAS, "42704"]
+        );
+    }
+    assert_eq!(operator.column("SELECT tbl FROM atomic.protected_tables"), ["events"]);
+    assert_eq!(findings(&mut operator), [""; 0]);
+    assert_eq!(
+        citus
+            .member("olivia")
+            .value(&format!("{REVOKE}; SELECT atomic_act_as('ana@example.com'); {SEEN}")),
+        NONE
+    );
+}
+
+#[test]
+fn a_database_of_the_first_release_becomes_a_cluster() {
+    let mut citus = Citus::start("");
+    citus.install("0.1.0");
+    let mut operator = citus.connect();
+    for step in [FIXTURE, FILL, "ALTER EXTENSION atomic_permissions UPDATE", ENABLE, DISTRIBUTE] {
+        operator.run(step);
+    }
+    let new = citus.add_worker();
+    operator.run(ENABLE);
+    move_shards(&mut operator, citus.workers[0].port, new, "block_writes");
+    assert_eq!(citus.member("ana").value(SEEN), ANAS);
+}
+
+#[test]
+fn a_server_with_its_roles_and_data_gains_citus_later() {
+    let citus = Citus::start("");
+    let mut operator = citus.connect();
+    operator.run("SET citus.enable_ddl_propagation = off; CREATE ROLE elder LOGIN; CREATE EXTENSION atomic_permissions");
+    operator.run(&format!("{FIXTURE} {FILL}; GRANT SELECT ON events TO elder; SELECT atomic_grant_access('elder', 'application')"));
+    for step in ["RESET citus.enable_ddl_propagation", ENABLE, DISTRIBUTE] {
+        operator.run(step);
+    }
+    let mut elder = citus.connect_to("postgres", "elder");
+    elder.act_as("ana");
+    assert_eq!(elder.value(SEEN), ANAS);
+}
+
+#[test]
+fn a_dump_of_the_coordinator_restores_and_is_enabled_again() {
+    let (citus, mut operator) = acme();
+    operator.run("CREATE TABLE notes (event int REFERENCES events); GRANT SELECT ON notes TO app");
+    operator.run("SELECT create_distributed_table('notes', 'event')");
+    operator.run(r#"INSERT INTO notes SELECT id FROM events; SELECT atomic_protect('notes', rule => '{"parent_column": "event"}')"#);
+    let (other, dump) = (Citus::start(""), citus.run("pg_dump", &[]).stdout);
+    std::fs::write(other.path("dump.sql"), dump).unwrap();
+    other.run("psql", &["-Xq", "-v", "ON_ERROR_STOP=1", "-f", "dump.sql"]);
+    let seen = format!("{SEEN} JOIN notes ON event = id");
+    assert_eq!(other.member("ana").value(&seen), ANAS);
+    let mut operator = other.connect();
+    for step in [ENABLE, DISTRIBUTE, "SELECT create_distributed_table('notes', 'event')"] {
+        operator.run(step);
+    }
+    assert_eq!(other.member("ana").value(&seen), ANAS);
+}
+
+#[test]
+fn only_a_superuser_on_the_coordinator_enables_citus() {
+    let (citus, mut operator) = undistributed();
+    operator.run("CREATE ROLE admin LOGIN; SELECT atomic_grant_access('admin', 'operator')");
+    assert_eq!(citus.connect_to("postgres", "admin").outcome(ENABLE), "42501");
+    assert_eq!(citus.workers[0].connect().outcome(ENABLE), "55000");
+    assert_eq!(
+        citus.connect().outcome(&format!("BEGIN ISOLATION LEVEL REPEATABLE READ; {ENABLE}")),
+        "55000"
+    );
+    assert_eq!([operator.outcome(ENABLE), operator.outcome(ENABLE)], ["ok 1"; 2]);
+}

@@ -1,0 +1,93 @@
+-- Shards, and the empty tables that stand for them on workers. Citus copies a table's parts to these, so
+-- they are not settled as other tables are: the coordinator's table is, and they follow it.
+
+CREATE FUNCTION atomic.is_shard(tbl regclass) RETURNS boolean
+STABLE LANGUAGE plpgsql AS $$
+BEGIN
+    IF NOT atomic.has_citus() THEN
+        RETURN false;
+    END IF;
+    RETURN pg_catalog.relation_is_a_known_shard(tbl) IS TRUE;
+END $$;
+
+-- A shard that the coordinator is making over a connection to itself is not known there yet.
+CREATE FUNCTION atomic.is_copy(tbl regclass) RETURNS boolean
+STABLE LANGUAGE plpgsql AS $$
+BEGIN
+    IF NOT atomic.has_citus() OR atomic.is_own(tbl) THEN
+        RETURN false;
+    END IF;
+    RETURN atomic.node_group() <> 0 OR atomic.is_shard(tbl)
+        OR current_setting('application_name') LIKE 'citus\_internal%' AND (pg_identify_object_as_address('pg_class'::regclass, tbl, 0)).object_names[2] ~ '_\d+$';
+END $$;
+
+-- Citus writes every policy as permissive.
+CREATE FUNCTION atomic.restore_restriction(tbl regclass) RETURNS void
+SET citus.enable_ddl_propagation = off LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM atomic.put_policy(tbl, name, 'AS RESTRICTIVE', reads, writes)
+    FROM atomic.policies_of(tbl) WHERE is_permissive AND purpose IN ('permissions', 'shut');
+END $$;
+
+-- An operator may take parts away, because atomic_protect does so through the same connections.
+CREATE FUNCTION atomic.judge_copy(tbl regclass, takes_a_part boolean) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    foreign_policy name := min(name) FROM atomic.policies_of(tbl) WHERE purpose IS NULL;
+BEGIN
+    IF NOT takes_a_part AND NOT EXISTS (SELECT FROM atomic.policies_of(tbl) WHERE purpose IS NOT NULL) THEN
+        RETURN;
+    ELSIF foreign_policy IS NOT NULL THEN
+        RAISE feature_not_supported USING
+            MESSAGE = 'a distributed table can''t have both protection and policies of its own',
+            DETAIL = format('Citus would make policy "%s" permissive on the shards.', foreign_policy), HINT = 'Drop the policy.';
+    ELSIF NOT atomic.is_operator() AND (
+        takes_a_part OR EXISTS (SELECT FROM atomic.triggers_of(tbl) WHERE enabled IN ('D', 'R') OR kind IS NULL)
+        OR NOT (SELECT relrowsecurity AND relforcerowsecurity FROM pg_class WHERE oid = tbl))
+    THEN
+        PERFORM atomic.refuse_opening(format('change the protection of %s', tbl), 'It is a part of a distributed table.');
+    END IF;
+    PERFORM atomic.restore_restriction(tbl);
+END $$;
+
+-- Citus hides shards from queries on pg_class, unless told not to.
+CREATE FUNCTION atomic.keep_copies() RETURNS event_trigger
+SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET jit = off
+SET citus.override_table_visibility = off SET atomic.ticket = '' LANGUAGE plpgsql AS $$
+DECLARE
+    c record;
+    touched refcursor;
+BEGIN
+    IF NOT atomic.has_citus() OR TG_TAG IN ('CREATE EXTENSION', 'ALTER EXTENSION') OR atomic.is_changing_parts() THEN
+        RETURN;
+    ELSIF TG_EVENT = 'sql_drop' THEN
+        OPEN touched FOR
+        SELECT to_regclass(format('%I.%I', address_names[1], address_names[2])) AS tbl,
+               bool_or(address_names[3] ~ '^atomic_(permissions|base|shut|audit|truncate)|~atomic_guard') AS takes_a_part
+        FROM pg_event_trigger_dropped_objects() WHERE object_type IN ('policy', 'trigger') GROUP BY 1;
+    ELSE
+        OPEN touched FOR
+        SELECT tbl, bool_or(TG_TAG = 'ALTER POLICY' AND EXISTS (SELECT FROM atomic.triggers_of(tbl))) AS takes_a_part
+        FROM atomic.touched_parts() GROUP BY 1;
+    END IF;
+    LOOP
+        FETCH touched INTO c;
+        EXIT WHEN NOT FOUND;
+        PERFORM CASE WHEN atomic.is_own(c.tbl) THEN atomic.distrust_copies_if_unwatched(c.tbl)
+                     WHEN atomic.is_copy(c.tbl) THEN atomic.judge_copy(c.tbl, c.takes_a_part) END
+        WHERE c.tbl IS NOT NULL;
+    END LOOP;
+    CLOSE touched;
+END $$;
+
+-- Whether a table's policy should say atomic.sees_parent in place of its EXISTS: see src/planner/citus.rs.
+CREATE FUNCTION atomic.follows_by_foreign_key(tbl regclass, column_name text) RETURNS boolean
+STABLE LANGUAGE sql AS $$
+    SELECT atomic.is_citus_enabled() AND count(*) = 1 AND NOT bool_or(atomic.is_own(parent))
+    FROM atomic.foreign_keys() WHERE child = tbl AND name = column_name
+$$;
+
+CREATE FUNCTION atomic.says_sees_parent(tbl regclass) RETURNS boolean
+STABLE LANGUAGE sql
+RETURN EXISTS (SELECT FROM pg_policy p JOIN pg_depend ON classid = 'pg_policy'::regclass AND objid = p.oid
+               WHERE polrelid = tbl AND refclassid = 'pg_proc'::regclass AND refobjid = 'atomic.sees_parent'::regproc);

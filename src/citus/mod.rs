@@ -1,0 +1,59 @@
+//! Protected tables that Citus has spread over workers. None of this runs on a server without Citus.
+//!
+//! Each worker holds a copy of the permissions, and judges its shards with the same code as any
+//! server. `sql/citus` keeps the copies and the shards' parts.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `node` | The cluster's key, and how many changes this node has seen |
+//! | `outbox` | Sends a transaction's changes to the workers |
+//! | `ticket` | Tells a worker who is asking |
+//! | `collector` | Fetches the audit entries that workers have written |
+
+pub mod collector;
+mod node;
+mod outbox;
+mod ticket;
+
+pub use self::ticket::session;
+use crate::pg::citus::hooks::Work;
+use crate::pg::citus::{self, hooks};
+use crate::pg::transaction::{self, Event};
+use crate::pg::{roles, sql};
+
+pub fn init() {
+    ticket::init();
+    if !citus::is_loaded() {
+        return;
+    }
+    hooks::init(before_remote_work);
+    crate::planner::citus::init();
+    transaction::listen(|event| match event {
+        Event::Committing => {
+            outbox::send_at_commit();
+            collector::start_if_needed();
+        }
+        Event::Ended { since: 0 } => {
+            outbox::forget();
+            ticket::forget();
+            collector::forget();
+            hooks::forget_plan();
+        }
+        Event::Ended { .. } => hooks::forget_plan(),
+    });
+}
+
+/// Brings the workers up to date with this transaction. True if they then hold a ticket.
+fn before_remote_work(work: Work) -> bool {
+    let Some(node) = node::this().filter(|_| !outbox::is_sending()) else { return false };
+    if work != Work::Read {
+        collector::note_write();
+    }
+    outbox::send_before_statement();
+    let has_ticket = ticket::send(&node);
+    // COPY TO sends BEGIN, and with it the ticket, only if some statement before it has.
+    if has_ticket && work == Work::Utility {
+        sql::run_as(roles::current(), "SELECT FROM atomic_citus.mailbox", &[]);
+    }
+    has_ticket
+}

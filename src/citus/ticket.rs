@@ -1,0 +1,150 @@
+//! A signed note of who is asking, which goes to the workers ahead of a statement.
+//!
+//! It names roles and an identity, and grants nothing: the worker works out the caller from them, as
+//! the coordinator did. So a ticket that someone has kept is worth only what its holder is now. It
+//! also says how many changes the coordinator has seen, and a worker that has seen fewer refuses.
+
+use std::cell::{Cell, RefCell};
+use std::ffi::{CStr, CString};
+use std::time::Duration;
+
+use pgrx::pg_sys::{CommandId, Oid, SubTransactionId};
+use serde::{Deserialize, Serialize};
+
+use super::node::{self, Node};
+use crate::identity::acting::{Identity, Proof};
+use crate::identity::{Caller, Session};
+use crate::model::Id;
+use crate::model::error::{Error, Kind, Result};
+use crate::pg::citus::{self, ticket as setting};
+use crate::pg::{moment, roles, settings, transaction};
+use crate::store::revision::GLOBALS;
+
+/// A change commits on the coordinator a moment before it does on the workers.
+const WAITS: usize = 2000;
+const WAIT: Duration = Duration::from_millis(1);
+
+const OPENS_BLOCK: &CStr = c"citus.select_opens_transaction_block";
+
+#[derive(Serialize, Deserialize)]
+struct Ticket {
+    /// The role that Citus connects as, which in a SECURITY DEFINER function is its owner.
+    holder: String,
+    role: String,
+    login: Option<String>,
+    vouching_role: Option<String>,
+    taken: Option<Identity>,
+    counts: Vec<(Id, i64)>,
+}
+
+thread_local! {
+    /// What the workers hold, if that is known. Citus forgets a SET when its subtransaction ends.
+    static SENT: RefCell<Option<(String, SubTransactionId)>> = const { RefCell::new(None) };
+    static HAS_SENT: Cell<bool> = const { Cell::new(false) };
+}
+
+pub fn init() {
+    setting::define(await_counts, || drop(SENT.take()));
+}
+
+pub fn forget() {
+    SENT.take();
+    HAS_SENT.set(false);
+}
+
+impl Ticket {
+    /// `None` if a worker can tell as much from its connection.
+    fn of_caller() -> Option<Self> {
+        let (session, identity) = (Session::now(), Caller::now().identity());
+        let holder = roles::current();
+        let is_plain = [session.role, session.login] == [holder; 2];
+        if is_plain && identity.is_none() && session.vouching_role.is_none() {
+            return None;
+        }
+        let is_linked = identity.is_some_and(|identity| identity.proof == Proof::Login);
+        let counted = [GLOBALS].into_iter().chain(identity.map(|identity| identity.organization));
+        // The outbox has only just been counted, after the statement took its snapshot.
+        let count = |id| (id, moment::as_of(CommandId::MAX - 1, || node::count(id)));
+        Some(Self {
+            holder: roles::name(holder),
+            role: roles::name(session.role),
+            login: is_linked.then(|| roles::name(session.login)),
+            vouching_role: session.vouching_role.map(roles::name),
+            taken: identity.filter(|_| !is_linked),
+            counts: counted.map(count).collect(),
+        })
+    }
+
+    /// Citus sends each ticket over all of a transaction's connections, whoever they are for.
+    fn is_for_this_connection(&self) -> bool {
+        self.holder == roles::name(roles::login())
+    }
+
+    fn is_ahead_of(&self, count: fn(Id) -> i64) -> bool {
+        self.counts.iter().any(|&(organization, seen)| count(organization) < seen)
+    }
+}
+
+/// Gives the workers the caller's ticket, unless they have it. False if none is needed.
+pub fn send(node: &Node) -> bool {
+    let sealed = Ticket::of_caller().map(|ticket| node.seal(&ticket).unwrap_or_else(|| "?".into()));
+    if sealed.is_none() && !HAS_SENT.get() {
+        return false;
+    }
+    // Without a block, a read would go with no ticket, and so as the role that Citus connects as.
+    if !settings::is(OPENS_BLOCK, c"on") {
+        settings::set(OPENS_BLOCK, c"on", true);
+    }
+    let wanted = (sealed.unwrap_or_default(), transaction::subtransaction());
+    if SENT.with_borrow(|sent| sent.as_ref() != Some(&wanted)) {
+        HAS_SENT.set(true);
+        setting::propagate(&wanted.0);
+        SENT.set(Some(wanted));
+    }
+    true
+}
+
+/// Runs as a ticket arrives, which is before its statement takes a snapshot.
+fn await_counts(sealed: &CStr) {
+    let ticket = node::this().and_then(|node| node.unseal::<Ticket>(sealed.to_bytes()));
+    let Some(ticket) = ticket.filter(Ticket::is_for_this_connection) else { return };
+    for _ in (0..WAITS).take_while(|_| ticket.is_ahead_of(node::latest_count)) {
+        pgrx::check_for_interrupts!();
+        std::thread::sleep(WAIT);
+    }
+}
+
+/// The session on the coordinator that this connection works for, or else its own.
+pub fn session(own: Session) -> Result<Session> {
+    if !citus::is_loaded() {
+        return Ok(own);
+    }
+    let node = node::this();
+    let Some(ticket) = received(node.as_ref(), setting::get())? else {
+        // Citus logs in as whichever role was SET, so a login proves nothing on a worker.
+        let is_worker = node.is_some_and(|node| node.is_worker);
+        return Ok(Session { login: if is_worker { Oid::INVALID } else { own.login }, ..own });
+    };
+    if ticket.is_ahead_of(node::count) {
+        return Err(Error::new(Kind::WrongState, "this worker's permissions are out of date")
+            .detail("It has missed a change, or this transaction made one over another role's connection.")
+            .hint("Commit the change first. If this persists, a superuser runs atomic_enable_citus()."));
+    }
+    Ok(Session {
+        role: roles::named(&ticket.role),
+        login: ticket.login.as_deref().map_or(Oid::INVALID, roles::named),
+        vouching_role: own.vouching_role.or(ticket.vouching_role.as_deref().map(roles::named)),
+        taken: ticket.taken,
+    })
+}
+
+fn received(node: Option<&Node>, sealed: Option<CString>) -> Result<Option<Ticket>> {
+    let Some(sealed) = sealed.filter(|sealed| !sealed.is_empty()) else { return Ok(None) };
+    let ticket =
+        node.and_then(|node| node.unseal::<Ticket>(sealed.as_bytes())).ok_or_else(|| {
+            Error::new(Kind::NoIdentity, "this node can't tell who is acting")
+            .detail("It does not have the key that atomic.ticket was signed with.")
+            .hint("After adding a node, a superuser runs atomic_enable_citus() on the coordinator.")
+        })?;
+    Ok(Some(ticket).filter(Ticket::is_for_this_connection))
+}

@@ -1,0 +1,68 @@
+//! What the extension needs of Citus: its catalog, and a place in front of its executor.
+
+pub mod background;
+pub mod hooks;
+pub mod ticket;
+
+use std::ffi::CStr;
+use std::sync::OnceLock;
+
+use pgrx::PgRelation;
+use pgrx::pg_sys::{self, Datum, Oid};
+
+use super::table::Table;
+
+/// Citus can only be loaded when the server starts.
+pub fn is_loaded() -> bool {
+    static IS_LOADED: OnceLock<bool> = OnceLock::new();
+    // SAFETY: the name is a C string. A placeholder, which anyone can make, has no such flag.
+    *IS_LOADED.get_or_init(|| unsafe {
+        let name = c"citus.version".as_ptr();
+        !pg_sys::GetConfigOption(name, true, false).is_null()
+            && pg_sys::GetConfigOptionFlags(name, true) & pg_sys::GUC_CUSTOM_PLACEHOLDER as i32 == 0
+    })
+}
+
+/// Whether Citus keeps the table's rows in shards.
+pub fn is_distributed(table: Oid) -> bool {
+    let index = c"pg_dist_partition_logical_relid_index";
+    find_table(c"pg_dist_partition", index, 1, pg_sys::F_OIDEQ, table.into()).is_some()
+}
+
+/// The table that this one is a shard of, or else itself.
+pub fn whole(table: Table<'_>) -> Oid {
+    let shard_id = || table.name().to_str().ok()?.rsplit_once('_')?.1.parse::<i64>().ok();
+    let found = is_loaded().then(shard_id).flatten().and_then(|id| {
+        find_table(c"pg_dist_shard", c"pg_dist_shard_shardid_index", 2, pg_sys::F_INT8EQ, id.into())
+    });
+    found.filter(|_| !is_distributed(table.oid())).unwrap_or(table.oid())
+}
+
+/// Looks a key up in one of Citus's catalogs whose first column is a table.
+fn find_table(catalog: &CStr, index: &CStr, column: i16, equals: u32, key: Datum) -> Option<Oid> {
+    // SAFETY: the key has the column's type, the first column is a regclass that is never null, and
+    // on an error the abort releases the scan.
+    unsafe {
+        let oid_of = |name: &CStr| {
+            pg_sys::get_relname_relid(name.as_ptr(), pg_sys::PG_CATALOG_NAMESPACE.into())
+        };
+        let catalog = Some(oid_of(catalog)).filter(|oid| *oid != Oid::INVALID)?;
+        let catalog = PgRelation::with_lock(catalog, pg_sys::AccessShareLock as pg_sys::LOCKMODE);
+        let mut test = pg_sys::ScanKeyData::default();
+        pg_sys::ScanKeyInit(
+            &mut test,
+            column,
+            pg_sys::BTEqualStrategyNumber as u16,
+            equals.into(),
+            key,
+        );
+        let latest = &raw mut pg_sys::SnapshotSelfData;
+        let scan =
+            pg_sys::systable_beginscan(catalog.as_ptr(), oid_of(index), true, latest, 1, &mut test);
+        let found = pg_sys::systable_getnext(scan)
+            .as_mut()
+            .map(|row| *pg_sys::GETSTRUCT(row).cast::<Oid>());
+        pg_sys::systable_endscan(scan);
+        found
+    }
+}
