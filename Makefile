@@ -1,6 +1,6 @@
 # Each target installs what it needs. PG_CONFIG chooses the Postgres to build for.
 
-.PHONY: demo psql workbench test lint install package bench
+.PHONY: demo psql workbench test test-majors test-citus lint install package bench
 
 demo:
 	@scripts/setup
@@ -17,6 +17,14 @@ workbench:
 test:
 	@scripts/setup test
 	@scripts/test
+
+test-majors:
+	@scripts/setup
+	@scripts/test-majors
+
+test-citus:
+	@scripts/setup
+	@scripts/test citus
 
 lint:
 	@scripts/setup test
