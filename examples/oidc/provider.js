@@ -47,7 +47,10 @@ export async function browse(address, person) {
   while (!url.href.startsWith(callback)) {
     const headers = { cookie: [...cookies.values()].join("; ") };
     const response = await fetch(url, { method: form ? "POST" : "GET", body: form, headers, redirect: "manual" });
-    for (const cookie of response.headers.getSetCookie()) cookies.set(cookie.split("=")[0], cookie.split(";")[0]);
+    // Debian 12's Node.js lacks getSetCookie(). The comma in a date has no `name=` after it.
+    for (const cookie of response.headers.get("set-cookie")?.split(/, (?=[\w.]+=)/) ?? []) {
+      cookies.set(cookie.split("=")[0], cookie.split(";")[0]);
+    }
     const page = await response.text();
     if (response.status >= 400) throw new Error(page);
     const prompt = page.match(/name="prompt" value="(\w+)"/)?.[1];
