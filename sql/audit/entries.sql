@@ -12,6 +12,10 @@ DECLARE
 BEGIN
     IF before = after THEN
         RETURN;
+    -- Only members and operators write these, and this runs when their statement has ended.
+    ELSIF subject IN ('folder', 'action_flow', 'saved_report') AND atomic.acting_member_id() IS NULL AND NOT atomic.is_operator() THEN
+        RAISE invalid_authorization_specification USING
+            MESSAGE = 'no member is acting', DETAIL = 'The identity that made a change ended before its statement did.';
     ELSIF before -> 'definition' <> after -> 'definition' THEN
         details := details || '{"definition_changed": true}';
     END IF;
@@ -47,7 +51,7 @@ END $$;
 CREATE FUNCTION atomic.audit_flows() RETURNS trigger
 SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off LANGUAGE plpgsql AS $$
 BEGIN
-    IF atomic.acting_member_id() IS NULL AND EXISTS (SELECT FROM written OFFSET 1000) THEN
+    IF atomic.acting_member_id() IS NULL AND atomic.is_operator() AND EXISTS (SELECT FROM written OFFSET 1000) THEN
         INSERT INTO atomic.audit_log (organization_id, action, details, environment_id, folder_ids)
         SELECT organization_id, 'action_flow.bulk_' || replace(lower(TG_OP), 'insert', 'create'),
                jsonb_build_object('rows', count(*)), environment_id, '{NULL}'
