@@ -9,6 +9,9 @@ DECLARE
     is_taken boolean;
 BEGIN
     IF TG_TABLE_NAME = 'organizations' THEN
+        -- Two organizations share no turn, so each text has one of its own, under a number that is no id.
+        PERFORM atomic.take_turn(hashtextextended(claimed COLLATE "C", 0) | (1::bigint << 63))
+        FROM (VALUES (folded_name), (folded_key)) texts (claimed) WHERE claimed IS NOT NULL ORDER BY claimed COLLATE "C";
         is_taken := EXISTS (
             SELECT FROM atomic.organizations o
             WHERE o.id <> NEW.id AND (atomic.fold(o.external_id) = folded_name OR atomic.fold(o.name) = folded_key));

@@ -1,5 +1,11 @@
 -- Findings about what a protected table's rule refers to.
 
+-- The protected tables that are part of no other, and that a fix could reach.
+CREATE FUNCTION atomic.protected_roots() RETURNS SETOF atomic.protected_tables
+STABLE LANGUAGE sql AS $$
+    SELECT * FROM atomic.protected_tables WHERE tbl NOT IN (SELECT inhrelid FROM pg_inherits) AND atomic.is_reachable(tbl)
+$$;
+
 CREATE FUNCTION atomic.orphaned_rows(tbl regclass, scope_column text, scope text, home regclass)
 RETURNS SETOF atomic.finding STABLE LANGUAGE plpgsql AS $$
 DECLARE
@@ -45,7 +51,7 @@ $$;
 
 CREATE FUNCTION atomic.rule_findings() RETURNS SETOF atomic.finding
 STABLE LANGUAGE sql AS $$
-    WITH roots AS (SELECT * FROM atomic.protected_tables WHERE tbl NOT IN (SELECT inhrelid FROM pg_inherits)),
+    WITH roots AS (SELECT * FROM atomic.protected_roots()),
     misread AS (SELECT f.* FROM roots, atomic.foreign_ids(tbl) f),
     external AS MATERIALIZED (
         SELECT tbl, scope_column, scope FROM roots JOIN atomic.resources ON key = resource WHERE rule ? 'keys'),

@@ -74,13 +74,11 @@ STABLE LANGUAGE sql AS $$
     UNION ALL
     SELECT 'warning', 'missing_index', tbl::text,
            'Listings read the whole table for a member who sees little of it.', fix
-    FROM atomic.protected_tables, atomic.missing_index(tbl) fix
-    WHERE fix IS NOT NULL AND tbl NOT IN (SELECT inhrelid FROM pg_inherits)
+    FROM atomic.protected_roots(), atomic.missing_index(tbl) fix WHERE fix IS NOT NULL
     UNION ALL
     SELECT 'info', 'page_index', tbl::text,
            'A page in order of time passes over hidden rows, or sorts all the visible ones.', fix
-    FROM atomic.protected_tables, atomic.page_indexes(tbl) fix
-    WHERE tbl NOT IN (SELECT inhrelid FROM pg_inherits)
+    FROM atomic.protected_roots(), atomic.page_indexes(tbl) fix
 $$;
 
 CREATE FUNCTION atomic.own_table_findings() RETURNS SETOF atomic.finding

@@ -80,6 +80,11 @@ BEGIN
     RETURN value;
 END $$;
 
+-- Another session's temporary table can be neither read nor changed.
+CREATE FUNCTION atomic.is_reachable(tbl regclass) RETURNS boolean
+STABLE LANGUAGE sql
+RETURN NOT pg_is_other_temp_schema((SELECT relnamespace FROM pg_class WHERE oid = tbl));
+
 -- Fails for a role that was dropped, which a regrole can still hold as a number.
 CREATE FUNCTION atomic.existing_role(db_role regrole) RETURNS regrole
 STABLE LANGUAGE plpgsql AS $$

@@ -108,7 +108,7 @@ BEGIN
             WHEN kind = 'folder' THEN format('%I::text = $2 AND %I::text = $3', scope_column, folder_column)
             ELSE format('%I::text = $2', scope_column) END AS is_in
         FROM atomic.protected_tables t JOIN atomic.resources r ON r.key = t.resource AND r.scope = 'environment'
-        WHERE CASE kind WHEN 'folder' THEN folder_column ELSE scope_column END IS NOT NULL
+        WHERE CASE kind WHEN 'folder' THEN folder_column ELSE scope_column END IS NOT NULL AND atomic.is_reachable(t.tbl)
         UNION ALL
         SELECT unnest('{atomic.action_flows,atomic.saved_reports}'::regclass[]), 'environment_id = $1'
         WHERE kind = 'environment'
