@@ -37,7 +37,7 @@ BEGIN
         RAISE object_not_in_prerequisite_state USING MESSAGE = 'this is a Citus worker', HINT = 'Run the doctor on the coordinator.';
     ELSIF NOT atomic.is_citus_enabled() THEN
         RETURN QUERY SELECT 'error', 'citus_not_enabled', tbl::text, 'The table is distributed, and no worker knows who is acting.', enable
-        FROM atomic.covered_tables() tbl JOIN pg_dist_partition ON logicalrelid = tbl;
+        FROM atomic.covered_tables() tbl WHERE atomic.is_distributed(tbl);
         RETURN;
     END IF;
     own := atomic.node_state();
@@ -87,5 +87,5 @@ BEGIN
                SELECT min(name) FROM atomic.foreign_keys() k JOIN pg_attribute ON (attrelid, attnum) = (k.parent, k.parent_key)
                WHERE (k.child, k.parent) = (l.child, l.parent) AND attname = column_to_column_name(logicalrelid, partkey)), parent)
     FROM atomic.parent_links() l JOIN pg_dist_partition ON logicalrelid = parent
-    WHERE child NOT IN (SELECT logicalrelid FROM pg_dist_partition UNION SELECT inhrelid FROM pg_inherits);
+    WHERE NOT atomic.is_distributed(child) AND child NOT IN (SELECT inhrelid FROM pg_inherits);
 END $$;

@@ -1,13 +1,17 @@
 -- Makes a Citus cluster ready for protected tables. Every step can be repeated.
 
--- Citus refuses tables with triggers unless told otherwise. And a session must have the library before
--- its first distributed statement, which can be planned without a look at the policies.
-CREATE FUNCTION atomic.set_database_defaults() RETURNS void
+-- What the coordinator and each worker need alike.
+CREATE FUNCTION atomic.prepare_node() RETURNS void
 SET citus.enable_ddl_propagation = off LANGUAGE plpgsql AS $$
 DECLARE
     libraries text[] := string_to_array(translate(current_setting('session_preload_libraries'), '" ', ''), ',');
 BEGIN
+    -- Citus makes a shard's policies and triggers as the table's owner, and only with this setting.
+    GRANT USAGE ON SCHEMA atomic TO PUBLIC;
+    GRANT EXECUTE ON FUNCTION atomic.guard_protected_row, atomic.audit_protected_row, atomic.guard_truncate,
+        atomic.refuse_while_shut TO PUBLIC;
     EXECUTE format('ALTER DATABASE %I SET citus.enable_unsafe_triggers = on', current_database());
+    -- A distributed statement can be planned without a look at the policies, and so without the library.
     IF NOT atomic.is_preloaded() THEN
         EXECUTE format('ALTER DATABASE %I SET session_preload_libraries = %s', current_database(),
                        (SELECT string_agg(quote_literal(name), ', ') FROM unnest(libraries || 'atomic_permissions'::text) name));
@@ -26,7 +30,7 @@ DECLARE
     roles text := string_agg(oid::regrole::text, ', ') FROM pg_roles
         WHERE oid IN (SELECT db_role FROM atomic.access_grants UNION SELECT db_role FROM atomic.linked_logins);
 BEGIN
-    IF EXISTS (SELECT FROM pg_dist_partition WHERE logicalrelid = to_regclass('atomic_citus.mailbox')) THEN
+    IF atomic.is_distributed(to_regclass('atomic_citus.mailbox')) THEN
         PERFORM replicate_reference_tables('block_writes');
         RETURN;
     END IF;
@@ -37,7 +41,7 @@ BEGIN
         -- Citus moves a table by logical replication only if it has a key.
         CREATE TABLE atomic_citus.mailbox (id int PRIMARY KEY, message text NOT NULL, signature text);
         COMMENT ON TABLE atomic_citus.mailbox IS 'Internal: carries changes of permissions to the workers. It is always empty.';
-        GRANT SELECT, INSERT ON atomic_citus.mailbox TO PUBLIC;
+        GRANT INSERT ON atomic_citus.mailbox TO PUBLIC;
         CREATE TRIGGER receive BEFORE INSERT ON atomic_citus.mailbox FOR EACH ROW EXECUTE FUNCTION atomic.receive();
     END IF;
     -- Citus gives the workers a role that is older than itself only once a table depends on it.
@@ -77,7 +81,7 @@ BEGIN
         RAISE NOTICE 'have every other session on this database reconnect' USING
             DETAIL = 'From now on, each loads atomic_permissions as it starts.';
     END IF;
-    PERFORM atomic.set_database_defaults(), set_config('citus.enable_unsafe_triggers', 'on', false);
+    PERFORM atomic.prepare_node(), set_config('citus.enable_unsafe_triggers', 'on', false);
     PERFORM atomic.open_mailbox();
 
     -- Making a trigger also keeps every other writer out until the commit.

@@ -120,5 +120,5 @@ BEGIN
     PERFORM atomic.change_parts(format(
         'CREATE TRIGGER citus_copy BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON %s EXECUTE FUNCTION atomic.refuse_on_worker()', tbl))
     FROM atomic.copied_tables() WHERE NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = tbl AND tgname = 'citus_copy');
-    PERFORM atomic.set_database_defaults();
+    PERFORM atomic.prepare_node();
 END $$;

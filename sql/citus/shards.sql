@@ -1,6 +1,15 @@
 -- Shards, and the empty tables that stand for them on workers. Citus copies a table's parts to these, so
 -- they are not settled as other tables are: the coordinator's table is, and they follow it.
 
+CREATE FUNCTION atomic.is_distributed(tbl regclass) RETURNS boolean
+STABLE LANGUAGE plpgsql AS $$
+BEGIN
+    IF NOT atomic.has_citus() THEN
+        RETURN false;
+    END IF;
+    RETURN EXISTS (SELECT FROM pg_catalog.pg_dist_partition WHERE logicalrelid = tbl);
+END $$;
+
 CREATE FUNCTION atomic.is_shard(tbl regclass) RETURNS boolean
 STABLE LANGUAGE plpgsql AS $$
 BEGIN
@@ -10,15 +19,28 @@ BEGIN
     RETURN pg_catalog.relation_is_a_known_shard(tbl) IS TRUE;
 END $$;
 
--- A shard that the coordinator is making over a connection to itself is not known there yet.
+-- On the coordinator, a shard is known only by its name until Citus has finished making it: over a
+-- connection to itself, or out of a local table.
 CREATE FUNCTION atomic.is_copy(tbl regclass) RETURNS boolean
 STABLE LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
+DECLARE
+    shard_id text := substring(tbl::text FROM '_(\d+)"?$');
 BEGIN
     IF NOT atomic.has_citus() OR atomic.is_own(tbl) THEN
         RETURN false;
+    ELSIF atomic.node_group() <> 0 OR atomic.is_shard(tbl) THEN
+        RETURN true;
+    ELSIF shard_id IS NULL THEN
+        RETURN false;
+    ELSIF current_setting('application_name') LIKE 'citus\_internal%' THEN
+        RETURN NOT EXISTS (SELECT FROM atomic.known_rules k WHERE k.tbl = tbl);
     END IF;
-    RETURN atomic.node_group() <> 0 OR atomic.is_shard(tbl)
-        OR current_setting('application_name') LIKE 'citus\_internal%' AND (pg_identify_object_as_address('pg_class'::regclass, tbl, 0)).object_names[2] ~ '_\d+$';
+    BEGIN
+        RETURN atomic.is_operator() AND shard_id = currval('pg_catalog.pg_dist_shardid_seq')::text;
+    EXCEPTION WHEN object_not_in_prerequisite_state THEN
+        RETURN false;
+    END;
 END $$;
 
 -- Citus writes every policy as permissive.
@@ -29,25 +51,32 @@ BEGIN
     FROM atomic.policies_of(tbl) WHERE is_permissive AND purpose IN ('permissions', 'shut');
 END $$;
 
+-- A restrictive one would lose its force, and a permissive one needs atomic_anchor, which has a subquery.
+CREATE FUNCTION atomic.refuse_own_policies(tbl regclass) RETURNS void
+STABLE LANGUAGE plpgsql AS $$
+DECLARE
+    own name := min(name) FROM atomic.policies_of(tbl) WHERE purpose IS NULL;
+BEGIN
+    IF own IS NOT NULL THEN
+        RAISE feature_not_supported USING
+            MESSAGE = 'a distributed table can''t have both protection and policies of its own',
+            DETAIL = 'Citus does not copy policies faithfully.', HINT = format('Drop policy "%s".', own);
+    END IF;
+END $$;
+
 -- An operator may take parts away, because atomic_protect does so through the same connections.
 CREATE FUNCTION atomic.judge_copy(tbl regclass, takes_a_part boolean) RETURNS void
 LANGUAGE plpgsql AS $$
-DECLARE
-    foreign_policy name := min(name) FROM atomic.policies_of(tbl) WHERE purpose IS NULL;
 BEGIN
     IF NOT takes_a_part AND NOT EXISTS (SELECT FROM atomic.policies_of(tbl) WHERE purpose IS NOT NULL) THEN
         RETURN;
-    ELSIF foreign_policy IS NOT NULL THEN
-        RAISE feature_not_supported USING
-            MESSAGE = 'a distributed table can''t have both protection and policies of its own',
-            DETAIL = format('Citus would make policy "%s" permissive on the shards.', foreign_policy), HINT = 'Drop the policy.';
     ELSIF NOT atomic.is_operator() AND (
         takes_a_part OR EXISTS (SELECT FROM atomic.triggers_of(tbl) WHERE enabled IN ('D', 'R') OR kind IS NULL)
         OR NOT (SELECT relrowsecurity AND relforcerowsecurity FROM pg_class WHERE oid = tbl))
     THEN
         PERFORM atomic.refuse_opening(format('change the protection of %s', tbl), 'It is a part of a distributed table.');
     END IF;
-    PERFORM atomic.restore_restriction(tbl);
+    PERFORM atomic.refuse_own_policies(tbl), atomic.restore_restriction(tbl);
 END $$;
 
 -- Citus hides shards from queries on pg_class, unless told not to.
@@ -90,4 +119,14 @@ $$;
 CREATE FUNCTION atomic.says_sees_parent(tbl regclass) RETURNS boolean
 STABLE LANGUAGE sql
 RETURN EXISTS (SELECT FROM pg_policy p JOIN pg_depend ON classid = 'pg_policy'::regclass AND objid = p.oid
-               WHERE polrelid = tbl AND refclassid = 'pg_proc'::regclass AND refobjid = 'atomic.sees_parent'::regproc);
+               WHERE polrelid = tbl AND polname = 'atomic_permissions'
+                 AND refclassid = 'pg_proc'::regclass AND refobjid = 'atomic.sees_parent'::regproc);
+
+-- Citus drops foreign keys while it rewrites a table. Such a policy needs no shutting meanwhile: it and
+-- the guard refuse every member.
+CREATE FUNCTION atomic.awaits_foreign_key(tbl regclass) RETURNS boolean
+STABLE LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN atomic.says_sees_parent(tbl) AND atomic.policy_rule(tbl) IS NULL
+       AND EXISTS (SELECT FROM atomic.policies_of(tbl) WHERE purpose = 'permissions' AND NOT is_permissive);
+END $$;

@@ -7,7 +7,8 @@ RETURNS TABLE (child regclass, name text, parent regclass, obstacle text, prepar
 STABLE LANGUAGE sql AS $$
     SELECT child, attname::text COLLATE "default", confrelid::regclass,
            CASE WHEN NOT atomic.is_unique(confrelid, referenced) THEN 'That key has several columns'
-                WHEN attgenerated <> '' THEN 'That key has a generated column' END,
+                WHEN attgenerated <> '' THEN 'That key has a generated column'
+                WHEN NOT atomic.compares_alike(c.oid, attname) THEN 'That key''s columns differ in type or collation' END,
            CASE WHEN child <> conrelid THEN format(
                'ALTER TABLE %s ADD %s; ', child, regexp_replace(pg_get_constraintdef(c.oid), ' NOT VALID$', '')) END,
            confdeltype = 'c', attnotnull
@@ -77,12 +78,12 @@ CREATE FUNCTION atomic.parent_key_gap(child regclass, name text, parent regclass
 RETURNS TABLE (gap text, fix text) STABLE LANGUAGE sql AS $$
     WITH keys AS (
         SELECT conname, convalidated,
-               -- A NULL in another of the key's columns lets a row pass.
-               confmatchtype = 'f' OR NOT EXISTS (
+               -- A NULL in another of the key's columns lets a row pass, unless the policy compares those too.
+               confmatchtype = 'f' OR atomic.says_sees_parent($1) OR NOT EXISTS (
                    SELECT FROM pg_attribute WHERE attrelid = child AND attnum = ANY (conkey) AND attname <> name AND NOT attnotnull)
                    AS is_whole
         FROM atomic.foreign_keys() k JOIN pg_constraint c ON c.oid = id
-        WHERE (k.child, k.name, k.parent, k.parent_key) = ($1, $2, $3, $4) AND is_unique
+        WHERE (k.child, k.name, k.parent, k.parent_key) = ($1, $2, $3, $4) AND (is_unique OR atomic.says_sees_parent($1))
           -- One that is NOT ENFORCED has no triggers.
           AND EXISTS (SELECT FROM pg_trigger WHERE tgconstraint = c.oid))
     SELECT CASE WHEN bool_or(is_whole) THEN 'has an unvalidated foreign key'

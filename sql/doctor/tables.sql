@@ -50,6 +50,9 @@ STABLE LANGUAGE sql AS $$
     SELECT 'error', 'protection_off', tbl::text, flaw, atomic.protect_again(tbl)
     FROM covered, atomic.flaw(tbl) flaw WHERE is_forced AND flaw IS NOT NULL
     UNION ALL
+    SELECT 'error', 'protection_off', tbl::text, 'Its parent_column needs exactly one foreign key.', atomic.protect_again(tbl)
+    FROM covered WHERE atomic.awaits_foreign_key(tbl)
+    UNION ALL
     SELECT 'error', 'protection_off', inhparent::regclass::text,
            format('The table shows the rows of %s unfiltered.', tbl), atomic.protect_again(inhparent)
     FROM covered JOIN pg_inherits ON inhrelid = tbl WHERE inhparent NOT IN (SELECT tbl FROM covered)
@@ -67,7 +70,7 @@ STABLE LANGUAGE sql AS $$
           EXCEPT SELECT tbl FROM covered EXCEPT SELECT inhrelid FROM pg_inherits) unprotected,
          atomic.last_protection(oid) how
     -- A child's fix can run only after its parent's.
-    WHERE how IS NOT NULL AND NOT EXISTS (
+    WHERE how IS NOT NULL AND NOT atomic.is_shard(oid) AND NOT EXISTS (
         SELECT FROM atomic.foreign_keys() WHERE child = unprotected.oid AND name = how #>> '{rule,parent_column}'
           AND NOT atomic.can_be_followed(parent) AND atomic.last_protection(parent) IS NOT NULL)
     UNION ALL

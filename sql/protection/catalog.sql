@@ -148,7 +148,7 @@ DECLARE
     rule atomic.table_rule := atomic.rule_of(tbl);
 BEGIN
     RETURN coalesce(
-        CASE WHEN rule.policy IS NULL THEN 'Policy atomic_permissions is missing or was changed.' END,
+        CASE WHEN rule.policy IS NULL AND NOT atomic.awaits_foreign_key(tbl) THEN 'Policy atomic_permissions is missing or was changed.' END,
         (SELECT format(CASE WHEN t.name IS NULL THEN 'Trigger %I is missing or was changed.'
                             ELSE 'Trigger %I does not fire when it should.' END, coalesce(t.name, k.name))
          FROM atomic.trigger_kinds(tbl) k LEFT JOIN atomic.triggers_of(tbl) t ON t.kind = k.name

@@ -60,12 +60,12 @@ STABLE LANGUAGE sql
 RETURN concat_ws(' OR ', atomic.permits_call(policy, policy ->> 'level'), atomic.parent_test(tbl, policy));
 
 -- What a written row must pass: the predicate, at the insert level if that is the lower. A parent is left
--- to the guard, which also sees one that the same statement has inserted.
+-- to the guard, which also sees one that the same statement has inserted. Citus fails on IS NOT NULL.
 CREATE FUNCTION atomic.write_predicate(rule atomic.table_rule) RETURNS text
 STABLE LANGUAGE sql AS $$
     SELECT concat(
         atomic.permits_call(rule.policy, least(rule.arguments[1]::atomic.level, (rule.policy ->> 'level')::atomic.level)::text),
-        CASE WHEN rule.policy ? 'parent' THEN ' IS NOT NULL' END,
+        CASE WHEN rule.policy ? 'parent' THEN ' IS DISTINCT FROM NULL' END,
         string_agg(format(' AND atomic.column_level(%L, %I)', value, key), ''))
     FROM jsonb_each_text(rule.policy -> 'column_levels')
 $$;

@@ -15,6 +15,20 @@ STABLE LANGUAGE sql AS $$
     WHERE contype = 'f' AND conparentid = 0 AND (attrelid, attnum) = (conrelid, source) AND attgenerated = ''
 $$;
 
+-- Whether a plain "=" compares a foreign key's column as the parent's unique index does. If it were
+-- looser, a member could insert a parent whose key matches the children of another's.
+CREATE FUNCTION atomic.compares_alike(foreign_key oid, name text) RETURNS boolean
+STABLE LANGUAGE sql AS $$
+    SELECT (kind IN (atomic.base_type(p.atttypid), oprright)
+            OR EXISTS (SELECT FROM pg_cast WHERE (castsource, casttarget, castmethod) = (kind, oprright, 'b')))
+       AND (c.attcollation IN (0, p.attcollation, usual)
+            OR p.attcollation = usual AND (SELECT collisdeterministic FROM pg_collation WHERE oid = c.attcollation))
+    FROM pg_constraint k, unnest(conkey, confkey, conpfeqop) columns (source, referenced, equals), pg_operator o,
+         pg_attribute c, pg_attribute p, atomic.base_type(c.atttypid) kind, CAST('"default"' AS regcollation) usual
+    WHERE k.oid = foreign_key AND o.oid = equals AND c.attname = name
+      AND (c.attrelid, c.attnum, p.attrelid, p.attnum) = (conrelid, source, confrelid, referenced)
+$$;
+
 CREATE FUNCTION atomic.can_be_followed(tbl regclass) RETURNS boolean
 STABLE LANGUAGE sql
 RETURN tbl = 'atomic.action_flows'::regclass OR atomic.is_covered(tbl);
@@ -56,6 +70,13 @@ BEGIN
             format('It is one part of a foreign key, and alone does not identify a row of %s.', key.parent));
     ELSIF key.choices > 1 THEN
         PERFORM atomic.refuse_rule(refusal, 'Choose a column that has one parent.', 'It refers to more than one protected table.');
+    ELSIF EXISTS (SELECT FROM atomic.foreign_keys() k
+                  JOIN atomic.foreign_keys() compared ON compared.id = k.id
+                      AND (compared.name = k.name OR atomic.follows_by_foreign_key(tbl, column_name))
+                  WHERE (k.child, k.name, k.parent) = (tbl, column_name, key.parent) AND NOT atomic.compares_alike(k.id, compared.name))
+    THEN
+        PERFORM atomic.refuse_rule(refusal, 'Give both columns one type and one collation.',
+                                   'It does not compare as the parent''s key does.');
     END IF;
     SELECT key.parent, key.parent_key INTO parent, parent_key;
 END $$;
@@ -65,7 +86,12 @@ STABLE LANGUAGE sql AS $$
     SELECT atomic.refuse_rule(
         format('table %s can''t follow %s', tbl, parent), 'One of the tables needs a scope_column, or another parent.',
         'It would be its own parent, directly or through others.')
-    WHERE EXISTS (SELECT atomic.followed(parent) INTERSECT SELECT atomic.family(tbl))
+    WHERE EXISTS (SELECT atomic.followed(parent) INTERSECT SELECT atomic.family(tbl));
+    SELECT atomic.refuse_rule(
+        format('table %s can''t follow %s', tbl, parent), 'Give it a scope_column.',
+        format('Policy %I of %s reads it, so each would need the other.', polname, polrelid::regclass))
+    FROM pg_policy p JOIN pg_depend ON classid = 'pg_policy'::regclass AND objid = p.oid AND refclassid = 'pg_class'::regclass
+    WHERE polrelid IN (SELECT atomic.followed(parent)) AND polcmd IN ('*', 'r') AND refobjid IN (SELECT atomic.family(tbl))
 $$;
 
 -- Completes a rule whose rows are where their parents are.
@@ -126,17 +152,20 @@ STABLE LANGUAGE sql AS $$
 $$;
 
 -- Every value that a child's visible rows can have in its column, for src/planner/parents.rs. It reads as
--- its caller. An operator also sees rows whose parent is missing, and so gets the child's own values.
+-- its caller, on whose search_path the parent's own policies may rely.
+-- An operator also sees rows whose parent is missing, and so gets the child's own values.
 CREATE FUNCTION atomic.parent_keys(
     is_operator boolean, child regclass, child_column int2, parent regclass, parent_key int2, kind anyelement, OUT keys anyarray)
-STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+STABLE LANGUAGE plpgsql AS $$
 BEGIN
     -- With no such column, there are no values.
     EXECUTE (
-        SELECT coalesce(min(format('SELECT ARRAY(SELECT %s %I::%s FROM %s %s)', CASE WHEN is_operator THEN 'DISTINCT' END, attname,
-                      format_type(pg_typeof(kind), -1), CASE relkind WHEN 'r' THEN 'ONLY' END, oid::regclass)), 'SELECT NULL')
-        FROM pg_class JOIN pg_attribute ON attrelid = oid AND relkind IN ('r', 'p') AND attnum > 0 AND NOT attisdropped
-        WHERE oid = CASE WHEN is_operator THEN child ELSE parent END
+        SELECT coalesce(pg_catalog.min(pg_catalog.format(
+            'SELECT ARRAY(SELECT %s %I::%s FROM %s %s)', CASE WHEN is_operator THEN 'DISTINCT' END, attname,
+            pg_catalog.format_type(pg_catalog.pg_typeof(kind), -1), CASE relkind WHEN 'r' THEN 'ONLY' END,
+            oid::pg_catalog.regclass)), 'SELECT NULL')
+        FROM pg_catalog.pg_class JOIN pg_catalog.pg_attribute ON attrelid = oid AND relkind IN ('r', 'p') AND attnum > 0 AND NOT attisdropped
+        WHERE oid = (CASE WHEN is_operator THEN child ELSE parent END)::pg_catalog.oid
           AND attnum = CASE WHEN is_operator THEN child_column ELSE parent_key END)
     INTO keys;
 END $$;

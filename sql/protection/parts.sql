@@ -21,9 +21,10 @@ CREATE FUNCTION atomic.spare_name(name text) RETURNS text
 LANGUAGE sql
 RETURN name || CASE WHEN atomic.has_restore_settings() THEN '_' || left(gen_random_uuid()::text, 8) ELSE '' END;
 
+-- Citus repeats it on each shard, which may have lost the part.
 CREATE FUNCTION atomic.drop_part(tbl regclass, kind text, name text) RETURNS void
 LANGUAGE sql
-RETURN atomic.change_parts(format('DROP %s %I ON %s', kind, name, tbl));
+RETURN atomic.change_parts(format('DROP %s IF EXISTS %I ON %s', kind, name, tbl));
 
 -- Makes a policy, in place of any of that name.
 CREATE FUNCTION atomic.put_policy(tbl regclass, name text, options text, reads text, writes text DEFAULT NULL)
@@ -98,7 +99,7 @@ DECLARE
 BEGIN
     PERFORM atomic.refuse_foreign_tables(root), atomic.refuse_cycle(root, (rule.policy ->> 'parent')::oid);
     FOREACH tbl IN ARRAY tables LOOP
-        PERFORM atomic.force_row_security(tbl);
+        PERFORM atomic.force_row_security(tbl, again => atomic.is_distributed(tbl));
         SELECT coalesce(bool_or(purpose IS NOT NULL), true) INTO needs_base
         FROM atomic.policies_of(tbl) WHERE is_permissive AND (purpose IS NULL OR purpose = 'base');
         PERFORM atomic.drop_parts(tbl);

@@ -1,10 +1,11 @@
 -- Leaves a table enforced or shut, whatever state it is found in. Every step can be repeated, and
 -- none makes a part that a restore could still bring.
 
-CREATE FUNCTION atomic.force_row_security(tbl regclass) RETURNS void
+-- `again` is for the shards of a table that has it already.
+CREATE FUNCTION atomic.force_row_security(tbl regclass, again boolean DEFAULT false) RETURNS void
 LANGUAGE plpgsql AS $$
 BEGIN
-    IF NOT (SELECT relrowsecurity AND relforcerowsecurity FROM pg_class WHERE oid = tbl) THEN
+    IF again OR NOT (SELECT relrowsecurity AND relforcerowsecurity FROM pg_class WHERE oid = tbl) THEN
         PERFORM atomic.change_parts(format('ALTER TABLE %s ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY', tbl));
     END IF;
 END $$;
@@ -83,9 +84,12 @@ END $$;
 
 CREATE FUNCTION atomic.shut(tbl regclass, flaw text) RETURNS void
 LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
 BEGIN
-    -- A restore shuts each table for as long as its parts are arriving.
-    IF NOT atomic.has_restore_settings() AND NOT EXISTS (SELECT FROM atomic.triggers_of(tbl) WHERE purpose = 'shut') THEN
+    -- A restore shuts each table for as long as its parts are arriving, and so does a rewrite by Citus.
+    IF NOT atomic.has_restore_settings() AND NOT EXISTS (SELECT FROM atomic.triggers_of(tbl) WHERE purpose = 'shut')
+       AND (NOT atomic.is_citus_enabled() OR tbl IN (SELECT k.tbl FROM atomic.known_rules k))
+    THEN
         RAISE WARNING USING
             MESSAGE = format('table %s is shut to members', tbl), DETAIL = flaw,
             HINT = 'Put the part back or call atomic_protect() again. Only atomic_unprotect() opens the table to all.';
@@ -102,6 +106,7 @@ LANGUAGE plpgsql AS $$
 DECLARE
     flaw text;
 BEGIN
+    PERFORM atomic.refuse_own_policies(tbl) WHERE atomic.is_distributed(tbl);
     PERFORM atomic.force_row_security(tbl);
     PERFORM atomic.put_guard_last(tbl);
     PERFORM atomic.fire_always(tbl, ARRAY(SELECT name FROM atomic.triggers_of(tbl)));

@@ -4,6 +4,7 @@ use pgrx::pg_extern;
 use pgrx::pg_sys::Oid;
 
 use super::{Argument, text};
+use crate::citus;
 use crate::identity::acting::{Identity, Proof};
 use crate::identity::{Access, Caller, OrganizationMember, Session, not_active};
 use crate::model::error::{Error, Kind, Result, required};
@@ -24,6 +25,7 @@ pub(super) fn refuse_unfiltered(role: Oid) -> Result<()> {
 }
 
 pub(super) fn start_acting(identity: Identity, is_local: bool) {
+    citus::refuse_for_coordinator().or_raise();
     identity.take(is_local);
     crate::planner::drop_plans_unless_for(identity.member);
 }
@@ -48,6 +50,7 @@ fn act_as(member: Argument<'_>, org: Argument<'_>, is_local: Option<bool>) {
 
 #[pg_extern(sql = false)]
 fn logout() {
+    citus::refuse_for_coordinator().or_raise();
     Identity::give_up();
 }
 

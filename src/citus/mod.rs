@@ -15,11 +15,11 @@ mod node;
 mod outbox;
 mod ticket;
 
-pub use self::ticket::session;
+pub use self::ticket::{refuse_for_coordinator, session};
 use crate::pg::citus::hooks::Work;
 use crate::pg::citus::{self, hooks};
+use crate::pg::sql;
 use crate::pg::transaction::{self, Event};
-use crate::pg::{roles, sql};
 
 pub fn init() {
     ticket::init();
@@ -46,14 +46,14 @@ pub fn init() {
 /// Brings the workers up to date with this transaction. True if they then hold a ticket.
 fn before_remote_work(work: Work) -> bool {
     let Some(node) = node::this().filter(|_| !outbox::is_sending()) else { return false };
-    if work != Work::Read {
+    if work == Work::Write {
         collector::note_write();
     }
     outbox::send_before_statement();
     let has_ticket = ticket::send(&node);
-    // COPY TO sends BEGIN, and with it the ticket, only if some statement before it has.
-    if has_ticket && work == Work::Utility {
-        sql::run_as(roles::current(), "SELECT FROM atomic_citus.mailbox", &[]);
+    // It sends BEGIN, and with that the ticket, only in a distributed transaction, which this starts.
+    if has_ticket && work == Work::CopyOut {
+        sql::run_as_owner("SELECT pg_catalog.create_intermediate_result('atomic', 'SELECT')", &[]);
     }
     has_ticket
 }

@@ -138,6 +138,18 @@ pub fn session(own: Session) -> Result<Session> {
     })
 }
 
+/// An identity that was taken here would be passed over for the ticket, or outlive the caller's own.
+pub fn refuse_for_coordinator() -> Result<()> {
+    if !citus::is_internal_connection() {
+        return Ok(());
+    }
+    Err(Error::new(
+        Kind::WrongState,
+        "who is acting can't be changed in work that Citus has sent to a worker",
+    )
+    .hint("Do it in a statement of its own, which runs on the coordinator."))
+}
+
 fn received(node: Option<&Node>, sealed: Option<CString>) -> Result<Option<Ticket>> {
     let Some(sealed) = sealed.filter(|sealed| !sealed.is_empty()) else { return Ok(None) };
     let ticket =

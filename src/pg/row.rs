@@ -121,9 +121,15 @@ impl<'a> Row<'a> {
 
     /// Whether a column holds its default. A volatile default can't be told, so nothing counts as it.
     pub fn has_default(self, number: i16) -> bool {
-        // SAFETY: the column exists, and its default is null or an expression of its type.
-        self.table.column(number).is_some_and(|_| unsafe {
-            let default = pg_sys::build_column_default(self.table.as_ptr(), number.into());
+        // A row that is routed to a partition got the whole table's default.
+        let Some(root) = relation::try_open(self.table.root()) else { return false };
+        let root = Table::from(&root);
+        // SAFETY: a name ends with a NUL. The column exists in both tables, and its default is null or
+        // an expression of its type that names no column.
+        self.table.column(number).is_some_and(|column| unsafe {
+            let number_in_root =
+                root.column_named(CStr::from_ptr(column.attname.data.as_ptr())).attnum;
+            let default = pg_sys::build_column_default(root.as_ptr(), number_in_root.into());
             if default.is_null() {
                 return self.at(number).is_null();
             }

@@ -7,6 +7,7 @@ use pgrx::pg_sys::{self, GucAction, GucSource};
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting, PgSqlErrorCode, pg_guard};
 
 use super::moment;
+use super::table::owned;
 
 /// Runs `define`, and then refuses every other name that starts with `atomic.`.
 pub fn define_all(define: impl FnOnce()) {
@@ -27,11 +28,13 @@ pub fn define_all(define: impl FnOnce()) {
 
 /// Whether a setting has this value, as SHOW gives it.
 pub fn is(name: &CStr, value: &CStr) -> bool {
+    get(name).as_bytes() == value.to_bytes()
+}
+
+/// Empty if there is no such setting.
+pub fn get(name: &CStr) -> String {
     // SAFETY: the name is a C string, and the result is one or is null.
-    unsafe {
-        let shown = pg_sys::GetConfigOption(name.as_ptr(), true, false);
-        !shown.is_null() && CStr::from_ptr(shown) == value
-    }
+    unsafe { owned(pg_sys::GetConfigOption(name.as_ptr(), true, false)) }
 }
 
 /// Sets anything, as a superuser could.

@@ -67,7 +67,12 @@ pub fn run_as(role: Oid, statement: &str, values: &[DatumWithOid<'_>]) {
 /// Whether a query, run as by [`run_as_owner`], gives a row.
 pub fn finds_as_owner(query: &str) -> bool {
     // SAFETY: there are no values.
-    as_role(owner(), || unsafe { run(query, &[], |_, count| (count > 0).then_some(())) }).is_some()
+    as_owner(|| unsafe { run(query, &[], |_, count| (count > 0).then_some(())) }).is_some()
+}
+
+/// The extension's owner is a superuser, so no privilege or policy hides a row from `work`.
+pub fn as_owner<T>(work: impl FnOnce() -> T) -> T {
+    as_role(owner(), work)
 }
 
 fn owner() -> Oid {

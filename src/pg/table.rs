@@ -95,13 +95,18 @@ impl<'a> Table<'a> {
 
     /// Its own name with its schema, or for a partition that of the whole table.
     pub fn root_name(self) -> String {
+        qualified_name(self.root())
+    }
+
+    /// The table that it is a partition or a shard of, or else itself.
+    pub fn root(self) -> Oid {
         let table = citus::whole(self);
         // SAFETY: the table is a partition, the guard catches any error, and the list holds OIDs.
         let root = self.class().relispartition.then(|| unsafe {
             let ancestors = pg_sys::ffi::pg_guard_ffi_boundary(|| get_partition_ancestors(table));
             PgList::<()>::from_pg(ancestors).iter_oid().last()
         });
-        qualified_name(root.flatten().unwrap_or(table))
+        root.flatten().unwrap_or(table)
     }
 
     pub fn primary_key(self) -> Vec<i16> {

@@ -72,9 +72,13 @@ fn hides_none(environment_id: Option<i64>, folders: Option<Vec<Option<i64>>>) ->
     answer(|| {
         Ok(match (Caller::now().authority()?, folders) {
             (Authority::Operator, _) | (Authority::Member(_), None) => true,
-            (Authority::Member(member), Some(folders)) => environment_id
-                .and_then(|id| member.organization.environment(id))
-                .is_some_and(|env| member.finds_all(env, &folders)),
+            (Authority::Member(member), Some(folders)) => {
+                let finds_all = |env| member.finds_all(env, &folders);
+                match environment_id {
+                    Some(id) => member.organization.environment(id).is_some_and(finds_all),
+                    None => member.organization.environments.iter().all(finds_all),
+                }
+            }
         })
     })
 }

@@ -33,8 +33,13 @@ pub fn undistributed() -> (Citus, Client) {
     let citus = Citus::with_extension();
     let mut operator = citus.connect();
     operator.run(FIXTURE);
-    operator.run(&format!("{FILL}; REVOKE TRIGGER ON events FROM app"));
+    operator.run(&format!("{FILL}; REVOKE TRIGGER ON events FROM app; DELETE FROM atomic.action_flows WHERE folder_id IS NULL"));
     (citus, operator)
+}
+
+/// Citus sends a worker the whole text that some DDL came in, so each statement goes by itself.
+pub fn run_each(client: &mut Client, script: &str) {
+    script.split("; ").for_each(|statement| client.run(statement));
 }
 
 /// The last row, or the SQLSTATE.

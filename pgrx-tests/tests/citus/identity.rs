@@ -7,7 +7,7 @@ use postgres::{Client, NoTls};
 use serde_json::json;
 
 use crate::fixture::{
-    ALL, ANAS, DISTRIBUTE, ENABLE, FEMIS, FILL, FIXTURE, SEEN, acme, answer, shard,
+    ALL, ANAS, DISTRIBUTE, ENABLE, FEMIS, FILL, FIXTURE, SEEN, acme, answer, run_each, shard,
 };
 use crate::signing::{Key, now};
 
@@ -84,14 +84,16 @@ fn a_change_of_identity_inside_a_transaction_follows_savepoints() {
         (&*format!("SAVEPOINT a; {AS_ANA}; SELECT FROM events WHERE id = 1; RELEASE a"), ANAS),
         (&format!("SAVEPOINT b; {AS_FEMI}"), FEMIS),
         ("ROLLBACK TO b", ANAS),
-        (&format!("{AS_FEMI}; {SEEN}; RELEASE b"), FEMIS),
+        (&format!("{AS_FEMI}; {SEEN}; RELEASE b; SAVEPOINT c"), FEMIS),
         (
             &format!(
                 "DO $$ BEGIN PERFORM atomic_act_as('ana@example.com'); PERFORM FROM events; RAISE 'no'; EXCEPTION WHEN others THEN END $$"
             ),
             FEMIS,
         ),
-        (&format!("SET LOCAL citus.propagate_set_commands = local; RESET ALL; {AS_FEMI}"), FEMIS),
+        ("SET LOCAL citus.propagate_set_commands = local", FEMIS),
+        ("RESET ALL", "28000"),
+        ("ROLLBACK TO c", FEMIS),
         ("SELECT atomic_logout()", "28000"),
     ] {
         app.run(step);
@@ -122,9 +124,9 @@ fn a_token_holds_on_the_workers_until_it_expires_or_its_issuer_is_distrusted() {
 fn signing_in_and_reading_can_be_one_transaction() {
     let (citus, mut operator) = acme();
     let key = add_web(&mut operator);
-    operator.run(r#"SELECT atomic_configure_sign_in('{"create_members": true, "default_groups": ["Fraud"]}')"#);
+    operator.run(r#"SELECT atomic_configure_sign_in('{"create_members": true, "groups_claim": "groups", "groups": {"fraud": "Fraud"}}')"#);
     let token =
-        key.token(json!({ "sub": "user-nia", "email": "nia@example.com", "email_verified": true }));
+        key.token(json!({ "sub": "user-nia", "email": "nia@example.com", "email_verified": true, "groups": ["fraud"], "iat": now() }));
     let mut web = citus.connect_to("postgres", "web");
     assert_eq!(web.value(&format!("SELECT atomic_sign_in('{token}'); {SEEN}")), FEMIS);
     assert_eq!(citus.member("nia").value(SEEN), FEMIS);
@@ -215,7 +217,7 @@ fn other_sessions_of_a_role_never_see_its_tickets() {
     assert!(texts.iter().all(|text| text.trim_end().ends_with('=')), "{texts:?}");
     assert_eq!(reader.join().unwrap(), "55000");
     let kept = "SELECT count(*) FILTER (WHERE query ~ 'BEGIN'), count(*) FILTER (WHERE query ~ 'atomic.ticket') FROM pg_stat_statements";
-    assert!(matches!(other.numbers(kept)[..], [[1.., 0]]));
+    assert!(matches!(other.numbers(kept)[..], [[(1..), 0]]));
 }
 
 #[test]
@@ -241,7 +243,7 @@ fn a_definers_privileges_reach_the_workers_only_if_it_is_trusted() {
         "SET citus.select_opens_transaction_block = off; SET citus.function_opens_transaction_block = off",
         "BEGIN; SELECT seen(); SET LOCAL citus.propagate_set_commands = local; SET LOCAL atomic.ticket = ''",
     ] {
-        ana.run(evasion);
+        run_each(&mut ana, evasion);
         assert_eq!(ana.value("SELECT seen()"), ANAS, "{evasion}");
     }
     ana.run("ROLLBACK");
@@ -263,11 +265,18 @@ fn a_definers_privileges_reach_the_workers_only_if_it_is_trusted() {
 fn a_function_that_citus_runs_on_a_worker_has_the_callers_identity() {
     let (citus, mut operator) = acme();
     operator.run(
-        "CREATE FUNCTION has(wanted int) RETURNS boolean LANGUAGE plpgsql AS 'BEGIN RETURN EXISTS (SELECT FROM events WHERE id = wanted); END'",
+        "CREATE FUNCTION has(wanted int, member text DEFAULT NULL) RETURNS text LANGUAGE plpgsql AS 'BEGIN \
+             PERFORM atomic_act_as(member, is_local => false) WHERE member IS NOT NULL; \
+             RETURN (pg_backend_pid(), EXISTS (SELECT FROM events WHERE id = wanted)); END'",
     );
-    operator
-        .run("SELECT create_distributed_function('has(int)', 'wanted', colocate_with => 'events')");
+    operator.run(
+        "SELECT create_distributed_function('has(int, text)', 'wanted', colocate_with => 'events')",
+    );
     let mut ana = citus.member("ana");
-    assert!(ana.column("EXPLAIN SELECT has(1)").concat().contains("Citus"));
-    assert_eq!([ana.value("SELECT has(1)"), ana.value("SELECT has(2)")], ["t", "f"]);
+    let own = ana.value("SELECT pg_backend_pid()");
+    for (id, expected) in [(1, ",t)"), (2, ",f)")] {
+        let found = ana.value(&format!("SELECT has({id}, NULL)"));
+        assert!(found.ends_with(expected) && !found.contains(&own), "{found}");
+    }
+    assert_eq!(ana.outcome("SELECT has(2, 'femi@example.com')"), "55000");
 }

@@ -1,11 +1,11 @@
 //! Workers that come, go and come back.
 
-use atomic_permissions_tests::{Citus, Sql, eventually};
+use atomic_permissions_tests::{Citus, Sql};
 use postgres::Client;
 
 use crate::fixture::{
     ANAS, DISTRIBUTE, ENABLE, FEMIS, FILL, FIXTURE, NONE, RESTORE, REVOKE, SEEN, acme, answer,
-    findings, undistributed,
+    findings, run_each, undistributed,
 };
 
 fn move_shards(operator: &mut Client, from: u16, to: u16, mode: &str) {
@@ -23,7 +23,10 @@ fn move_shards(operator: &mut Client, from: u16, to: u16, mode: &str) {
 fn shards_that_move_to_a_new_worker_keep_every_answer() {
     let (mut citus, mut operator) = acme();
     // Citus makes a moved shard as the table's owner.
-    operator.run("CREATE ROLE migrator LOGIN; GRANT CREATE ON SCHEMA public TO migrator; ALTER TABLE events OWNER TO migrator");
+    run_each(
+        &mut operator,
+        "CREATE ROLE migrator LOGIN; GRANT CREATE ON SCHEMA public TO migrator; ALTER TABLE events OWNER TO migrator",
+    );
     operator.run("CREATE TABLE notes (event int PRIMARY KEY REFERENCES events); GRANT SELECT ON notes TO app");
     operator.run(r#"SELECT atomic_protect('notes', rule => '{"parent_column": "event"}')"#);
     operator.run("SELECT create_distributed_table('notes', 'event')");
@@ -48,9 +51,10 @@ fn shards_that_move_to_a_new_worker_keep_every_answer() {
 fn shards_on_a_worker_with_no_copy_are_shut_until_it_has_one() {
     let (mut citus, mut operator) = acme();
     let new = citus.add_worker();
+    operator.run("SELECT replicate_reference_tables('block_writes')");
     move_shards(&mut operator, citus.workers[0].port, new, "block_writes");
     let mut olivia = citus.member("olivia");
-    olivia.run(&format!("{REVOKE}; SELECT FROM events WHERE false"));
+    olivia.run(REVOKE);
     let mut femi = citus.member("femi");
     assert_eq!([answer(&mut femi, SEEN), femi.outcome("DELETE FROM events")], ["28000"; 2]);
     operator.run(ENABLE);
@@ -81,21 +85,19 @@ fn while_a_worker_is_down_nothing_changes_and_statements_fail_or_are_right() {
 }
 
 #[test]
-fn a_worker_that_was_disabled_during_a_change_refuses_until_it_is_brought_up_to_date() {
+fn a_worker_that_comes_back_from_a_backup_refuses_until_it_is_brought_up_to_date() {
     let (citus, mut operator) = acme();
     let (worker, mut ana) = (&citus.workers[1], citus.member("ana"));
+    worker.run("pg_basebackup", &["-D", "backup", "-c", "fast", "--no-sync"]);
+    operator.run(REVOKE);
     worker.stop();
-    operator.run(&format!("SELECT citus_disable_node('127.0.0.1', {})", worker.port));
-    eventually("the revocation commits", || operator.outcome(REVOKE) == "ok 1");
+    std::fs::remove_dir_all(worker.path("data")).unwrap();
+    std::fs::rename(worker.path("backup"), worker.path("data")).unwrap();
     worker.boot();
-    eventually("the worker is active", || {
-        operator.outcome(&format!("SELECT citus_activate_node('127.0.0.1', {})", worker.port))
-            == "ok 1"
-    });
+    let mut operator = citus.connect();
     assert_eq!(answer(&mut ana, SEEN), "55000");
 
     // A later change that does reach it must not make it look whole.
-    operator.run("SELECT replicate_reference_tables('block_writes')");
     operator.run("SELECT atomic_create_group('Later')");
     assert_eq!(answer(&mut ana, SEEN), "55000");
     assert_eq!(findings(&mut operator), ["worker_out_of_date"]);

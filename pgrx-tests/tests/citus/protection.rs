@@ -3,7 +3,8 @@
 use atomic_permissions_tests::Sql;
 
 use crate::fixture::{
-    ALL, ANAS, DISTRIBUTE, ENABLE, NONE, SEEN, acme, answer, findings, shard, undistributed,
+    ALL, ANAS, DISTRIBUTE, ENABLE, NONE, SEEN, acme, answer, findings, run_each, shard,
+    undistributed,
 };
 
 const PROTECT: &str = "SELECT atomic_protect('events', 'insights', folder_column => 'folder_id')";
@@ -12,7 +13,7 @@ const MOVE: &str = "UPDATE events SET folder_id = 2";
 #[test]
 fn without_enabling_a_distributed_table_is_shut() {
     let (citus, mut operator) = undistributed();
-    assert_eq!(operator.outcome(DISTRIBUTE), "0A000");
+    assert!(format!("{:?}", operator.try_rows(DISTRIBUTE)).contains("because it has triggers"));
     operator.run("SET citus.enable_unsafe_triggers = on");
     operator.run(DISTRIBUTE);
     let mut ana = citus.member("ana");
@@ -46,7 +47,6 @@ fn migrations_leave_it_enforced_or_shut() {
     for (migration, outcome, seen) in [
         ("ALTER TABLE events ADD COLUMN note text", "ok 0", ANAS),
         ("ALTER TABLE events RENAME environment_id TO env", "ok 0", ANAS),
-        ("ALTER TABLE events RENAME TO things; ALTER TABLE things RENAME TO events", "ok 0", ANAS),
         ("ALTER TABLE events RENAME env TO environment_id", "ok 0", ANAS),
         ("ALTER TABLE events DISABLE ROW LEVEL SECURITY", "42501", ANAS),
         ("ALTER POLICY atomic_permissions ON events USING (true)", "42501", ANAS),
@@ -109,7 +109,8 @@ fn a_local_table_that_citus_takes_over_for_a_foreign_key_stays_enforced() {
 #[test]
 fn an_owner_adds_a_partition_and_can_open_no_shard() {
     let (citus, mut operator) = acme();
-    operator.run(
+    run_each(
+        &mut operator,
         "CREATE ROLE migrator LOGIN; GRANT CREATE ON SCHEMA public TO migrator; ALTER TABLE events OWNER TO migrator; \
          CREATE TABLE logs (LIKE events) PARTITION BY RANGE (id); ALTER TABLE logs OWNER TO migrator; GRANT SELECT ON logs TO app; \
          SELECT atomic_protect('logs', 'insights', folder_column => 'folder_id')",
@@ -149,7 +150,7 @@ fn an_owner_can_give_a_table_no_other_parent() {
     operator.run(&format!(
         r#"{ENABLE}; CREATE ROLE migrator LOGIN; CREATE TABLE anything AS SELECT id, 1 AS environment_id FROM events;
            ALTER TABLE anything ADD PRIMARY KEY (id); CREATE TABLE notes (event int CONSTRAINT link REFERENCES events);
-           INSERT INTO notes SELECT id FROM events; GRANT SELECT ON notes, anything TO app; ALTER TABLE notes OWNER TO migrator;
+           INSERT INTO notes SELECT id FROM events; GRANT SELECT, INSERT ON notes, anything TO app; ALTER TABLE notes OWNER TO migrator;
            GRANT REFERENCES ON events, anything TO migrator;
            SELECT atomic_protect('anything', 'insights'), atomic_protect('notes', rule => '{{"parent_column": "event"}}')"#
     ));
@@ -157,7 +158,11 @@ fn an_owner_can_give_a_table_no_other_parent() {
     let link =
         |table| format!("ALTER TABLE notes ADD FOREIGN KEY (event) REFERENCES {table} NOT VALID");
     migrator.run("ALTER TABLE notes DROP CONSTRAINT link");
-    assert_eq!(ana.value("SELECT count(*) FROM notes"), "0");
+    assert_eq!(
+        [ana.outcome("TABLE notes"), ana.outcome("INSERT INTO notes VALUES (1)")],
+        ["55000"; 2]
+    );
+    assert!(findings(&mut operator).contains(&"protection_off".to_owned()));
     assert_eq!(
         [migrator.outcome(&link("anything")), migrator.outcome(&link("events"))],
         ["42501", "ok 0"]

@@ -42,7 +42,7 @@ const OTHERS: &[&str] = &[
     "SELECT * FROM early_logs",
     "SELECT m.id, r.id FROM memos m JOIN runs r USING (tenant, id)",
     "SELECT m.id, count(v.id) FROM memos m LEFT JOIN votes v ON (v.tenant, v.id) = (m.tenant, m.id + 7) GROUP BY 1",
-    "SELECT m.id, t.id FROM memos m JOIN themes t ON t.id = m.id + 1",
+    "SELECT m.id, t.id FROM memos m JOIN themes t ON t.environment_id = m.id",
     "SELECT m.id, f.name FROM memos m JOIN atomic.folders f ON f.id = m.folder_id",
     "SELECT f.name, count(m.id) FROM atomic.folders f LEFT JOIN memos m ON f.id = m.folder_id GROUP BY 1",
     "SELECT r.id, w.name, f.name FROM runs r JOIN atomic.action_flows w ON w.id = r.flow_id LEFT JOIN atomic.folders f ON f.id = w.folder_id",

@@ -20,8 +20,8 @@ use crate::pg::moment;
 pub enum Work {
     Read,
     Write,
-    /// COPY or TRUNCATE, which reach shards without the executor.
-    Utility,
+    /// `COPY table TO`, which Citus sends in a way of its own.
+    CopyOut,
 }
 
 /// Says whether the work needs a transaction block on the workers.
@@ -140,18 +140,25 @@ fn earlier<F: Copy>(hook: &OnceLock<Option<F>>) -> Option<F> {
     hook.get().copied().flatten()
 }
 
+/// COPY, TRUNCATE and EXPLAIN reach shards without the executor.
 #[pg_guard]
-unsafe extern "C-unwind" fn reaches_shards(statement: *mut pg_sys::Node) -> bool {
+unsafe extern "C-unwind" fn tell_of_utility(statement: *mut pg_sys::Node) -> bool {
     // SAFETY: each tag is checked before it is cast, and each list holds what it is read as.
     unsafe {
         let is_remote = |name: &mut pg_sys::RangeVar| {
             let missing_ok = pg_sys::RVROption::RVR_MISSING_OK;
             is_distributed(pg_sys::RangeVarGetRelidExtended(name, 0, missing_ok, None, null_mut()))
         };
-        let copy = cast::<pg_sys::CopyStmt>(statement, NodeTag::T_CopyStmt);
-        let truncate = cast::<pg_sys::TruncateStmt>(statement, NodeTag::T_TruncateStmt);
-        copy.and_then(|copy| copy.relation.as_mut()).is_some_and(is_remote)
-            || truncate.is_some_and(|truncate| items(truncate.relations).any(is_remote))
+        if let Some(copy) = cast::<pg_sys::CopyStmt>(statement, NodeTag::T_CopyStmt) {
+            let work = if copy.is_from { Work::Write } else { Work::CopyOut };
+            copy.relation.as_mut().is_some_and(is_remote) && tell(work)
+        } else if let Some(truncate) =
+            cast::<pg_sys::TruncateStmt>(statement, NodeTag::T_TruncateStmt)
+        {
+            items(truncate.relations).any(is_remote) && tell(Work::Write)
+        } else {
+            pgrx::is_a(statement, NodeTag::T_ExplainStmt) && tell(Work::Read)
+        }
     }
 }
 
@@ -173,7 +180,7 @@ unsafe extern "C-unwind" fn on_utility(
         if set.is_some_and(|set| !set.name.is_null() && CStr::from_ptr(set.name) == ticket::NAME) {
             (*plan).queryId = 0;
         }
-        in_block_if(reaches_shards(statement) && tell(Work::Utility), || {
+        in_block_if(tell_of_utility(statement), || {
             if let Some(run) = earlier(&EARLIER_UTILITY) {
                 run(
                     plan,

@@ -10,6 +10,7 @@ use std::sync::OnceLock;
 use pgrx::PgRelation;
 use pgrx::pg_sys::{self, Datum, Oid};
 
+use super::settings;
 use super::table::Table;
 
 /// Citus can only be loaded when the server starts.
@@ -21,6 +22,11 @@ pub fn is_loaded() -> bool {
         !pg_sys::GetConfigOption(name, true, false).is_null()
             && pg_sys::GetConfigOptionFlags(name, true) & pg_sys::GUC_CUSTOM_PLACEHOLDER as i32 == 0
     })
+}
+
+/// Whether the client says that it is another node.
+pub fn is_internal_connection() -> bool {
+    is_loaded() && settings::get(c"application_name").starts_with("citus_internal")
 }
 
 /// Whether Citus keeps the table's rows in shards.

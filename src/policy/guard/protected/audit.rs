@@ -21,7 +21,10 @@ const INSERT: &str = "INSERT INTO atomic.audit_log (organization_id, action, det
                       VALUES ($1, $2, $3, $4, $5)";
 
 fn audit_protected_row(call: FunctionCall<'_>) -> Datum {
-    if let Some(member) = Caller::now().acting().or_raise() {
+    let caller = Caller::now();
+    // The guard saw an operator or a member, who must not leave before the statement ends.
+    let author = if caller.is_operator() { caller.acting() } else { caller.member().map(Some) };
+    if let Some(member) = author.or_raise() {
         record(Trigger::of(call).write(), &member).or_raise();
     }
     Datum::null()
@@ -45,15 +48,19 @@ fn record(write: Write<'_>, member: &OrganizationMember) -> Result<()> {
     if action == "row.update" && columns.is_empty() {
         return Ok(());
     }
+    let locate = |row: Row<'_>| Location::unfiltered(row, member);
+    let places = [locate(write.old().unwrap_or(row))?, locate(row)?];
+    // Members read their own entries, and a cascade or trusted function can write what they can't see.
+    let is_own_insert = write.old().is_none() && !Caller::now().is_operator();
+    let is_known = is_own_insert || places.iter().flatten().all(|at| at.is_visible_to(member));
     let key: Map<String, Value> = table
         .primary_key()
         .into_iter()
+        .filter(|_| is_known)
         .map(|number| (column_name(table.oid(), number), row.json(number)))
         .collect();
     let details = json!({ "table": table.root_name(), "key": key, "columns": columns });
 
-    let locate = |row: Row<'_>| Location::of(row, member);
-    let places = [locate(write.old().unwrap_or(row))?, locate(row)?];
     let env =
         places[1].as_ref().filter(|at| at.rule.scope == Scope::Environment).and_then(|at| match at
             .scope
@@ -61,7 +68,7 @@ fn record(write: Write<'_>, member: &OrganizationMember) -> Result<()> {
             ScopeId::Own(env) => Some(env),
             ScopeId::Null | ScopeId::Unknown => None,
         });
-    // A row whose parent has just gone can't be placed, so only its author reads the entry.
+    // A row whose parent has just gone can't be placed, so it counts as unfiled, in any environment.
     let is_filed =
         |at: &Option<Location>| at.as_ref().is_none_or(|at| at.rule.follows != Follows::Nothing);
     let folders: Option<Vec<_>> = places

@@ -8,6 +8,7 @@ use crate::model::key::{ExternalId, RowKey};
 use crate::model::resource::Scope;
 use crate::model::text::quoted;
 use crate::pg::row::Row;
+use crate::pg::sql;
 use crate::pg::table::Table;
 use crate::policy::call::{Call, Protection, protection};
 use crate::policy::filter::MemberFilter;
@@ -46,6 +47,11 @@ impl Location {
     /// `None` if a parent is missing, or hidden from the current database role.
     pub fn of(row: Row<'_>, member: &OrganizationMember) -> Result<Option<Self>> {
         Self::within(row, member, MAX_PARENTS)
+    }
+
+    /// `None` only if a parent is missing.
+    pub fn unfiltered(row: Row<'_>, member: &OrganizationMember) -> Result<Option<Self>> {
+        sql::as_owner(|| Self::of(row, member))
     }
 
     fn within(row: Row<'_>, member: &OrganizationMember, parents: usize) -> Result<Option<Self>> {

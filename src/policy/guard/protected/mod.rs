@@ -88,7 +88,7 @@ impl Judge<'_> {
     fn cascade(&self, write: Write<'_>) -> Result<bool> {
         for row in write.old().into_iter().chain([write.row()]) {
             // A row that goes with its parent was judged with it.
-            if let Some(at) = Location::of(row, self.member)? {
+            if let Some(at) = Location::unfiltered(row, self.member)? {
                 self.demand_level(&at)?;
                 self.demand_column_levels(write, &at)?;
             }
@@ -101,7 +101,7 @@ impl Judge<'_> {
         let visible =
             |row| Ok(Location::of(row, self.member)?.filter(|at| at.is_visible_to(self.member)));
         let from = match write.old().map(visible).transpose()? {
-            Some(None) => return Ok(false),
+            Some(None) => return self.pass_over(write),
             from => from.flatten(),
         };
         if let Some(from) = &from {
@@ -121,8 +121,23 @@ impl Judge<'_> {
             self.check_arrival(from.as_ref(), &to, env)?;
             self.demand_writable(&to, env)?;
             self.demand_column_levels(write, &to)?;
+            // To its new scope, the row is a new one.
+            if from.is_some_and(|from| from.scope != to.scope) {
+                self.demand_column_levels(Write::Insert { new }, &to)?;
+            }
         }
         Ok(true)
+    }
+
+    /// A row whose parent has just gone is not hidden, so it must not be skipped in silence.
+    fn pass_over(&self, write: Write<'_>) -> Result<bool> {
+        let (Some(parent), Some(old)) = (&self.parent, write.old()) else { return Ok(false) };
+        let is_loose = parent.links().any(|link| old.at(link.column).is_null());
+        if is_loose || Location::unfiltered(old, self.member)?.is_some() {
+            return Ok(false);
+        }
+        let message = format!("can't {}: the row's parent is gone", self.deed);
+        Err(Error::new(Kind::WrongState, message).hint("Change children before their parents."))
     }
 
     fn environment(&self, at: &Location) -> Result<Option<&Environment>> {
