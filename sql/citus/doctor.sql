@@ -1,13 +1,13 @@
 -- Findings about a Citus cluster.
 
--- Equal for two tables that have the same parts. Citus leaves the trigger on TRUNCATE to the coordinator.
+-- Equal for two tables that have the same parts. Those on TRUNCATE follow from the rest.
 CREATE FUNCTION atomic.parts_digest(tbl regclass) RETURNS text
 STABLE LANGUAGE sql AS $$
     SELECT md5(concat(
         (SELECT (relrowsecurity, relforcerowsecurity) FROM pg_class WHERE oid = tbl),
         ARRAY(SELECT (purpose, is_permissive, is_general, reads, writes)::text FROM atomic.policies_of(tbl) ORDER BY 1),
         ARRAY(SELECT (kind, enabled, arguments)::text FROM atomic.triggers_of(tbl)
-              WHERE kind IS DISTINCT FROM 'atomic_truncate' ORDER BY 1)))
+              WHERE coalesce(kind, '') NOT IN ('atomic_truncate', 'atomic_shut') ORDER BY 1)))
 $$;
 
 -- What a node says of itself, for the coordinator to compare.

@@ -43,12 +43,30 @@ BEGIN
     END;
 END $$;
 
+-- See src/citus/settling.rs.
+CREATE FUNCTION atomic.settle_distributed(tbl oid) RETURNS void
+SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET jit = off LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM atomic.settle(tbl) WHERE atomic.is_covered(tbl);
+END $$;
+
 -- Citus writes every policy as permissive.
 CREATE FUNCTION atomic.restore_restriction(tbl regclass) RETURNS void
 SET citus.enable_ddl_propagation = off LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM atomic.put_policy(tbl, name, 'AS RESTRICTIVE', reads, writes)
     FROM atomic.policies_of(tbl) WHERE is_permissive AND purpose IN ('permissions', 'shut');
+END $$;
+
+-- Citus copies triggers on TRUNCATE when it makes a shard, and passes on no later change to them.
+CREATE FUNCTION atomic.align_truncate_triggers(tbl regclass) RETURNS void
+SET citus.enable_ddl_propagation = off LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM atomic.drop_part(tbl, 'TRIGGER', t.name) FROM atomic.triggers_of(tbl) t
+    WHERE kind IN ('atomic_truncate', 'atomic_shut') AND NOT EXISTS (
+        SELECT FROM atomic.policies_of(tbl) p WHERE p.purpose = CASE kind WHEN 'atomic_shut' THEN 'shut' ELSE p.purpose END);
+    PERFORM atomic.add_triggers(tbl, 'guard', arguments) FROM atomic.triggers_of(tbl)
+    WHERE kind = '~atomic_guard' AND EXISTS (SELECT FROM atomic.policies_of(tbl) WHERE purpose IS NOT NULL);
 END $$;
 
 -- A restrictive one would lose its force, and a permissive one needs atomic_anchor, which has a subquery.
@@ -77,6 +95,7 @@ BEGIN
         PERFORM atomic.refuse_opening(format('change the protection of %s', tbl), 'It is a part of a distributed table.');
     END IF;
     PERFORM atomic.refuse_own_policies(tbl), atomic.restore_restriction(tbl);
+    PERFORM atomic.align_truncate_triggers(tbl) WHERE NOT atomic.is_distributed(tbl);
 END $$;
 
 -- Citus hides shards from queries on pg_class, unless told not to.

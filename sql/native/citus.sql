@@ -2,6 +2,8 @@
 
 CREATE FUNCTION atomic.note_outbox() RETURNS void
     LANGUAGE c AS 'MODULE_PATHNAME', 'note_outbox_wrapper';
+CREATE FUNCTION atomic.settle_later(tbl oid) RETURNS void
+    STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'settle_later_wrapper';
 CREATE FUNCTION atomic.post(message text) RETURNS void
     STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'post_wrapper';
 CREATE FUNCTION atomic.is_signed(message text, signature text) RETURNS boolean

@@ -54,7 +54,9 @@ $$;
 CREATE FUNCTION atomic.settle_touched(tables regclass[]) RETURNS void
 LANGUAGE plpgsql AS $$
 BEGIN
-    PERFORM CASE WHEN atomic.is_own(tbl) THEN atomic.settle_own(tbl) WHEN atomic.is_covered(tbl) THEN atomic.settle(tbl) END
+    PERFORM CASE WHEN atomic.is_own(tbl) THEN atomic.settle_own(tbl)
+                 WHEN atomic.is_covered(tbl) AND atomic.is_distributed(tbl) THEN atomic.settle_later(tbl)
+                 WHEN atomic.is_covered(tbl) THEN atomic.settle(tbl) END
     FROM (SELECT DISTINCT unnest(tables)) touched (tbl) WHERE tbl IS NOT NULL AND NOT atomic.is_copy(tbl);
 END $$;
 

@@ -8,11 +8,13 @@
 //! | `node` | The cluster's key, and how many changes this node has seen |
 //! | `outbox` | Sends a transaction's changes to the workers |
 //! | `ticket` | Tells a worker who is asking |
+//! | `settling` | Keeps DDL in the same order on a table and its shards |
 //! | `collector` | Fetches the audit entries that workers have written |
 
 pub mod collector;
 mod node;
 mod outbox;
+mod settling;
 mod ticket;
 
 pub use self::ticket::{refuse_for_coordinator, session};
@@ -26,14 +28,17 @@ pub fn init() {
     if !citus::is_loaded() {
         return;
     }
-    hooks::init(before_remote_work);
+    hooks::init(before_remote_work, settling::settle_waiting);
     crate::planner::citus::init();
     transaction::listen(|event| match event {
         Event::Committing => {
+            // For a command that loaded the library, and so began without the hooks.
+            settling::settle_waiting();
             outbox::send_at_commit();
             collector::start_if_needed();
         }
         Event::Ended { since: 0 } => {
+            settling::forget();
             outbox::forget();
             ticket::forget();
             collector::forget();

@@ -84,17 +84,18 @@ fn a_change_of_identity_inside_a_transaction_follows_savepoints() {
         (&*format!("SAVEPOINT a; {AS_ANA}; SELECT FROM events WHERE id = 1; RELEASE a"), ANAS),
         (&format!("SAVEPOINT b; {AS_FEMI}"), FEMIS),
         ("ROLLBACK TO b", ANAS),
-        (&format!("{AS_FEMI}; {SEEN}; RELEASE b; SAVEPOINT c"), FEMIS),
+        (&format!("{AS_FEMI}; {SEEN}; RELEASE b"), FEMIS),
         (
             &format!(
                 "DO $$ BEGIN PERFORM atomic_act_as('ana@example.com'); PERFORM FROM events; RAISE 'no'; EXCEPTION WHEN others THEN END $$"
             ),
             FEMIS,
         ),
+        ("SELECT atomic_logout()", "28000"),
+        (&format!("ROLLBACK; BEGIN; {AS_FEMI}; SAVEPOINT c"), FEMIS),
         ("SET LOCAL citus.propagate_set_commands = local", FEMIS),
         ("RESET ALL", "28000"),
         ("ROLLBACK TO c", FEMIS),
-        ("SELECT atomic_logout()", "28000"),
     ] {
         app.run(step);
         assert_eq!(answer(&mut app, SEEN), expected, "after {step}");

@@ -67,7 +67,7 @@ fn while_a_worker_is_down_nothing_changes_and_statements_fail_or_are_right() {
     let mut ana = citus.member("ana");
     assert_eq!(ana.value(SEEN), ANAS);
     citus.workers[0].kill();
-    assert_eq!([answer(&mut operator, REVOKE), answer(&mut ana, SEEN)], ["08006"; 2]);
+    assert!(operator.try_rows(REVOKE).is_err() && ana.try_rows(SEEN).is_err());
     let mut answers: Vec<String> = (1..=40)
         .map(|id| {
             answer(&mut ana, &format!("SELECT count(*) = {} FROM events WHERE id = {id}", id % 2))

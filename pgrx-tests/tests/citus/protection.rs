@@ -35,7 +35,13 @@ fn an_operator_unprotects_and_protects_every_shard() {
     assert_eq!(ana.outcome("SELECT atomic_unprotect('events')"), "42501");
     admin.run("SELECT atomic_unprotect('events')");
     assert_eq!([ana.value(SEEN), ana.outcome("UPDATE events SET kind = 'open'")], [ALL, "ok 40"]);
+    let (mut on_worker, truncate) =
+        (citus.workers[0].connect_to("postgres", "app"), format!("TRUNCATE {}", shard(&citus)));
+    on_worker.run("SET citus.enable_manual_changes_to_shards = on");
+    assert_eq!(ana.outcome("BEGIN; TRUNCATE events"), "ok 0");
+    ana.run("ROLLBACK");
     admin.run(PROTECT);
+    assert_eq!([ana.outcome("TRUNCATE events"), on_worker.outcome(&truncate)], ["42501"; 2]);
     assert_eq!([ana.value(SEEN), ana.outcome(MOVE)], [ANAS, "42704"]);
     assert_eq!(findings(&mut admin), [""; 0]);
 }

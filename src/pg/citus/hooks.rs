@@ -1,4 +1,4 @@
-//! Calls a listener before Citus sends anything that can read or write rows.
+//! Calls a listener before Citus sends anything that can read or write rows, and another after a command.
 //!
 //! Citus must be loaded first, so these hooks are outside its own. They call on unguarded, so that an
 //! error passes through as if they were not there.
@@ -28,6 +28,7 @@ pub enum Work {
 type Listener = fn(Work) -> bool;
 
 static LISTENER: OnceLock<Listener> = OnceLock::new();
+static AFTER_COMMAND: OnceLock<fn()> = OnceLock::new();
 static EARLIER_RUN: OnceLock<pg_sys::ExecutorRun_hook_type> = OnceLock::new();
 static EARLIER_UTILITY: OnceLock<pg_sys::ProcessUtility_hook_type> = OnceLock::new();
 
@@ -40,7 +41,8 @@ unsafe extern "C-unwind" {
     safe fn EndImplicitTransactionBlock();
 }
 
-pub fn init(listener: Listener) {
+pub fn init(listener: Listener, after_command: fn()) {
+    AFTER_COMMAND.get_or_init(|| after_command);
     LISTENER.get_or_init(|| listener);
     // SAFETY: a backend has one thread, and the hooks live as long as it does.
     unsafe {
@@ -180,6 +182,8 @@ unsafe extern "C-unwind" fn on_utility(
         if set.is_some_and(|set| !set.name.is_null() && CStr::from_ptr(set.name) == ticket::NAME) {
             (*plan).queryId = 0;
         }
+        let is_ddl = !pgrx::is_a(statement, NodeTag::T_TransactionStmt)
+            && context != pg_sys::ProcessUtilityContext::PROCESS_UTILITY_SUBCOMMAND;
         in_block_if(tell_of_utility(statement), || {
             if let Some(run) = earlier(&EARLIER_UTILITY) {
                 run(
@@ -194,7 +198,15 @@ unsafe extern "C-unwind" fn on_utility(
                 );
             }
         });
+        if is_ddl {
+            after_command();
+        }
     }
+}
+
+#[pg_guard]
+extern "C-unwind" fn after_command() {
+    AFTER_COMMAND.get().inspect(|after_command| after_command());
 }
 
 /// Runs one utility statement, with no trace of its text in an error's context.
