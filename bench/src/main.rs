@@ -2,6 +2,7 @@
 
 mod chart;
 mod checks;
+mod citus;
 mod database;
 mod everyday;
 mod growth;
@@ -16,7 +17,7 @@ mod tenants;
 mod timing;
 mod vectors;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
@@ -31,9 +32,14 @@ fn main() -> Result<()> {
     let (output, scale, large): (PathBuf, f64, f64) =
         (output.into(), scale.parse()?, large.parse()?);
 
+    let (only, mut report) = (std::env::var("PARTS").unwrap_or_default(), Report::default());
+    if only == "citus" {
+        citus::measure(scale, &mut report)?;
+        return finish(report, &output);
+    }
+
     process::pin_to_one_core(&std::process::id().to_string())?;
-    let (database, mut report) = (Database::reference(scale)?, Report::default());
-    let only = std::env::var("PARTS").unwrap_or_default();
+    let database = Database::reference(scale)?;
     let mut part = |name: &str, measure: &dyn Fn(&Database, &mut Report) -> Result<()>| {
         let is_wanted = only.is_empty() || only.split(',').any(|part| part == name);
         if is_wanted { measure(&database, &mut report) } else { Ok(()) }
@@ -61,7 +67,10 @@ fn main() -> Result<()> {
     }
     part("memory", &growth::measure_memory)?;
     part("records", &records::measure)?;
+    finish(report, &output)
+}
 
+fn finish(report: Report, output: &Path) -> Result<()> {
     let text = report.finish();
     println!("{text}");
     Ok(std::fs::write(output.join("results.md"), text)?)

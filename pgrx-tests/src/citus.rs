@@ -3,7 +3,7 @@
 use std::net::TcpListener;
 use std::ops::Deref;
 
-use crate::{Cluster, Sql};
+use crate::{Cluster, Sql, VERSION};
 
 const SETTINGS: &str = "
 shared_preload_libraries = citus
@@ -39,7 +39,7 @@ impl Citus {
     /// As [`Cluster::with_extension`]. `atomic_enable_citus` is still to be called.
     pub fn with_extension() -> Self {
         let citus = Self::start("");
-        citus.install(env!("CARGO_PKG_VERSION"));
+        citus.install(VERSION);
         citus
     }
 

@@ -10,7 +10,7 @@ use std::sync::Mutex;
 use postgres::{Client, Config, NoTls};
 use tempfile::TempDir;
 
-use crate::Sql;
+use crate::{Sql, VERSION};
 
 const SETTINGS: &str = "
 listen_addresses = ''
@@ -55,7 +55,7 @@ impl Cluster {
 
     /// As [`Self::start`], with the extension installed and `app` as an application role.
     pub fn with_extension() -> Self {
-        Self::with_version(env!("CARGO_PKG_VERSION"))
+        Self::with_version(VERSION)
     }
 
     /// As [`Self::with_extension`], with this build's library and the schema of a recorded release.
@@ -71,7 +71,7 @@ impl Cluster {
         static SCRIPTS: Mutex<()> = Mutex::new(());
         let mut operator = self.connect();
         let shared = operator.value("SELECT setting FROM pg_config WHERE name = 'SHAREDIR'");
-        let is_earlier = version != env!("CARGO_PKG_VERSION");
+        let is_earlier = version != VERSION;
         let turn = is_earlier.then(|| SCRIPTS.lock());
         if turn.is_some() {
             let recorded = format!("{}/releases/{version}/install.sql", env!("CARGO_MANIFEST_DIR"));

@@ -9,3 +9,5 @@ mod sql;
 pub use citus::Citus;
 pub use cluster::Cluster;
 pub use sql::{Sql, eventually};
+
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -75,12 +75,18 @@ fn every_table_but_the_local_ones_is_dumped_and_carries_its_organization() {
         "SELECT relname FROM {RELATIONS} AND relkind IN ('r', 'S') \
          AND oid NOT IN (SELECT unnest(extconfig) FROM pg_extension) ORDER BY 1"
     );
-    assert_eq!(client.column(&undumped), ["known_rules", "revisions", "turns"]);
+    assert_eq!(
+        client.column(&undumped),
+        ["change_counts", "cluster_keys", "known_rules", "outbox", "revisions", "turns"]
+    );
     let shared = format!(
         "SELECT relname FROM {RELATIONS} AND relkind = 'r' \
          AND oid NOT IN (SELECT attrelid FROM pg_attribute WHERE attname = 'organization_id') ORDER BY 1"
     );
-    assert_eq!(client.column(&shared), ["custom_resources", "known_rules", "organizations"]);
+    assert_eq!(
+        client.column(&shared),
+        ["cluster_keys", "custom_resources", "known_rules", "organizations"]
+    );
 }
 
 /// The rows of calls.sql that pass the filter.
@@ -153,12 +159,12 @@ fn an_application_can_execute_only_the_harmless_internals() {
     };
     assert_eq!(
         internals("public"),
-        "column_level entry_author entry_summary is_operator parent_keys permits permits_by"
+        "column_level entry_author entry_summary is_operator parent_keys permits permits_by sees_parent"
     );
     assert_eq!(
         internals("app"),
         "acting_member_id catalogue column_level entry_author entry_summary fold hides_none \
-         is_operator parent_keys permits permits_by search_terms"
+         is_operator parent_keys permits permits_by search_terms sees_parent"
     );
 
     // Two of them run as their owner, and tell nothing of an entry to one who can't read it.

@@ -5,7 +5,7 @@ WITH functions AS (
     JOIN pg_extension e ON e.oid = d.refobjid AND e.extname = 'atomic_permissions'
     -- Dumps of protected tables name these.
     WHERE p.pronamespace <> 'atomic'::regnamespace
-       OR proname IN ('permits', 'permits_by', 'column_level', 'guard_protected_row', 'audit_protected_row', 'guard_truncate'))
+       OR proname IN ('permits', 'permits_by', 'sees_parent', 'column_level', 'guard_protected_row', 'audit_protected_row', 'guard_truncate'))
 SELECT line FROM (
     SELECT format('function %s.%s(%s) returns %s', pronamespace::regnamespace, proname,
                   pg_get_function_arguments(oid), pg_get_function_result(oid))
@@ -13,7 +13,8 @@ SELECT line FROM (
     UNION ALL
     SELECT format('column %s #%s %s %s', c.oid::regclass, to_char(attnum, 'FM00'), attname, format_type(atttypid, atttypmod))
     FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attnum > 0 AND NOT attisdropped
-    WHERE relnamespace = 'atomic'::regnamespace AND relkind IN ('r', 'v') AND relname NOT IN ('revisions', 'turns', 'known_rules')
+    WHERE relnamespace = 'atomic'::regnamespace AND relkind IN ('r', 'v')
+      AND relname NOT IN ('revisions', 'turns', 'known_rules', 'cluster_keys', 'change_counts', 'outbox')
     UNION ALL
     SELECT format('setting %s %s', name, vartype) FROM pg_settings WHERE name LIKE 'atomic.%'
     UNION ALL
