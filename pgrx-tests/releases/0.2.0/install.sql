@@ -82,6 +82,22 @@ RETURNS TABLE (member text, environment text, target text, level atomic.level, e
 CREATE FUNCTION atomic.holdings(state jsonb, at timestamptz, only_folder bigint)
 RETURNS TABLE (member text, environment text, target text, level atomic.level, environment_id bigint, folder_id bigint)
     STABLE LANGUAGE sql AS $$ SELECT * FROM atomic.holdings_in_text(state::text, at, only_folder) $$;
+-- Citus: src/citus and src/planner/citus.rs.
+
+CREATE FUNCTION atomic.note_outbox() RETURNS void
+    LANGUAGE c AS '$libdir/atomic_permissions', 'note_outbox_wrapper';
+CREATE FUNCTION atomic.settle_later(tbl oid) RETURNS void
+    STRICT LANGUAGE c AS '$libdir/atomic_permissions', 'settle_later_wrapper';
+CREATE FUNCTION atomic.post(message text) RETURNS void
+    STRICT LANGUAGE c AS '$libdir/atomic_permissions', 'post_wrapper';
+CREATE FUNCTION atomic.is_signed(message text, signature text) RETURNS boolean
+    STABLE STRICT LANGUAGE c AS '$libdir/atomic_permissions', 'is_signed_wrapper';
+
+CREATE FUNCTION atomic.sees_parent_support(internal) RETURNS internal
+    STRICT LANGUAGE c AS '$libdir/atomic_permissions', 'sees_parent_support';
+-- Dumps of protected tables name this function.
+CREATE FUNCTION atomic.sees_parent(value "any") RETURNS boolean
+    STABLE PARALLEL SAFE SUPPORT atomic.sees_parent_support LANGUAGE c AS '$libdir/atomic_permissions', 'sees_parent';
 -- Row-level security: src/policy.
 
 CREATE FUNCTION atomic.permits_support(internal) RETURNS internal
@@ -582,6 +598,56 @@ CREATE TABLE atomic.turns (
 COMMENT ON TABLE atomic.turns IS 'Internal: the row that transactions update to change an organization one at a time.';
 CREATE FUNCTION atomic.describe(atomic.turns) RETURNS atomic.own_table RETURN atomic.own_table(
     affects => NULL, logged_as => NULL, dumped_if => NULL);
+-- What a node of a Citus cluster keeps. On any other server these stay empty. src/citus has the rest.
+
+CREATE TABLE atomic.cluster_keys (
+    key text PRIMARY KEY,
+    is_worker boolean NOT NULL
+);
+COMMENT ON TABLE atomic.cluster_keys IS 'Internal: the key that a Citus coordinator signs with. One row, or none.';
+CREATE FUNCTION atomic.describe(atomic.cluster_keys) RETURNS atomic.own_table RETURN atomic.own_table(
+    affects => NULL, logged_as => NULL, dumped_if => NULL);
+
+CREATE TABLE atomic.change_counts (
+    -- 0 stands for what belongs to no organization.
+    organization_id bigint PRIMARY KEY,
+    count bigint NOT NULL
+);
+COMMENT ON TABLE atomic.change_counts IS 'Internal: how many messages about each organization this Citus node has seen.';
+CREATE FUNCTION atomic.describe(atomic.change_counts) RETURNS atomic.own_table RETURN atomic.own_table(
+    affects => NULL, logged_as => NULL, dumped_if => NULL);
+
+-- A transaction deletes its rows before it commits.
+CREATE UNLOGGED TABLE IF NOT EXISTS atomic.outbox (
+    holder xid8 NOT NULL DEFAULT pg_current_xact_id(),
+    organization_id bigint NOT NULL,
+    -- NULL for the roles' access.
+    tbl oid,
+    -- NULL for the whole table.
+    key jsonb
+);
+CREATE INDEX outbox_holder ON atomic.outbox (holder);
+COMMENT ON TABLE atomic.outbox IS 'Internal: the rows that a transaction has yet to send to Citus workers.';
+CREATE FUNCTION atomic.describe(atomic.outbox) RETURNS atomic.own_table RETURN atomic.own_table(
+    affects => NULL, logged_as => NULL, dumped_if => NULL);
+
+CREATE FUNCTION atomic.has_citus() RETURNS boolean
+STABLE LANGUAGE sql
+RETURN to_regclass('pg_catalog.pg_dist_partition') IS NOT NULL;
+
+CREATE FUNCTION atomic.is_citus_enabled() RETURNS boolean
+STABLE LANGUAGE sql
+RETURN atomic.has_citus() AND EXISTS (SELECT FROM atomic.cluster_keys);
+
+-- The tables that workers hold a copy of: those that a check reads, and those that members write.
+CREATE FUNCTION atomic.copied_tables()
+RETURNS TABLE (tbl regclass, key_columns text[], organization_column text, copied_if text)
+STABLE LANGUAGE sql AS $$
+    SELECT tbl, ARRAY(SELECT attname::text FROM pg_attribute WHERE attrelid = tbl AND attnum = ANY (conkey)),
+           split_part(coalesce((described).affects, 'organization_id'), ',', 1), (described).dumped_if
+    FROM atomic.own_tables() JOIN pg_constraint ON conrelid = tbl AND contype = 'p'
+    WHERE coalesce((described).affects, (described).guard) IS NOT NULL
+$$;
 -- The frame of every function that changes an organization: begin_change, the writes, end_change.
 -- A transaction that begins a change and does not end it can't commit.
 
@@ -712,6 +778,11 @@ BEGIN
     END IF;
     RETURN value;
 END $$;
+
+-- Another session's temporary table can be neither read nor changed.
+CREATE FUNCTION atomic.is_reachable(tbl regclass) RETURNS boolean
+STABLE LANGUAGE sql
+RETURN NOT pg_is_other_temp_schema((SELECT relnamespace FROM pg_class WHERE oid = tbl));
 
 -- Fails for a role that was dropped, which a regrole can still hold as a number.
 CREATE FUNCTION atomic.existing_role(db_role regrole) RETURNS regrole
@@ -980,7 +1051,7 @@ BEGIN
             WHEN kind = 'folder' THEN format('%I::text = $2 AND %I::text = $3', scope_column, folder_column)
             ELSE format('%I::text = $2', scope_column) END AS is_in
         FROM atomic.protected_tables t JOIN atomic.resources r ON r.key = t.resource AND r.scope = 'environment'
-        WHERE CASE kind WHEN 'folder' THEN folder_column ELSE scope_column END IS NOT NULL
+        WHERE CASE kind WHEN 'folder' THEN folder_column ELSE scope_column END IS NOT NULL AND atomic.is_reachable(t.tbl)
         UNION ALL
         SELECT unnest('{atomic.action_flows,atomic.saved_reports}'::regclass[]), 'environment_id = $1'
         WHERE kind = 'environment'
@@ -1186,6 +1257,10 @@ DECLARE
 BEGIN
     IF before = after THEN
         RETURN;
+    -- Only members and operators write these, and this runs when their statement has ended.
+    ELSIF subject IN ('folder', 'action_flow', 'saved_report') AND atomic.acting_member_id() IS NULL AND NOT atomic.is_operator() THEN
+        RAISE invalid_authorization_specification USING
+            MESSAGE = 'no member is acting', DETAIL = 'The identity that made a change ended before its statement did.';
     ELSIF before -> 'definition' <> after -> 'definition' THEN
         details := details || '{"definition_changed": true}';
     END IF;
@@ -1221,7 +1296,7 @@ END $$;
 CREATE FUNCTION atomic.audit_flows() RETURNS trigger
 SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off LANGUAGE plpgsql AS $$
 BEGIN
-    IF atomic.acting_member_id() IS NULL AND EXISTS (SELECT FROM written OFFSET 1000) THEN
+    IF atomic.acting_member_id() IS NULL AND atomic.is_operator() AND EXISTS (SELECT FROM written OFFSET 1000) THEN
         INSERT INTO atomic.audit_log (organization_id, action, details, environment_id, folder_ids)
         SELECT organization_id, 'action_flow.bulk_' || replace(lower(TG_OP), 'insert', 'create'),
                jsonb_build_object('rows', count(*)), environment_id, '{NULL}'
@@ -1690,6 +1765,157 @@ FROM pg_type t, aclexplode(t.typacl) a
 WHERE t.typnamespace = 'atomic'::regnamespace AND t.typname LIKE '%\_access' AND t.typtype = 'e'
   AND a.grantee <> t.typowner;
 COMMENT ON VIEW atomic.access_grants IS 'The database roles that atomic_grant_access has named.';
+-- Shards, and the empty tables that stand for them on workers. Citus copies a table's parts to these, so
+-- they are not settled as other tables are: the coordinator's table is, and they follow it.
+
+CREATE FUNCTION atomic.is_distributed(tbl regclass) RETURNS boolean
+STABLE LANGUAGE plpgsql AS $$
+BEGIN
+    IF NOT atomic.has_citus() THEN
+        RETURN false;
+    END IF;
+    RETURN EXISTS (SELECT FROM pg_catalog.pg_dist_partition WHERE logicalrelid = tbl);
+END $$;
+
+CREATE FUNCTION atomic.is_shard(tbl regclass) RETURNS boolean
+STABLE LANGUAGE plpgsql AS $$
+BEGIN
+    IF NOT atomic.has_citus() THEN
+        RETURN false;
+    END IF;
+    RETURN pg_catalog.relation_is_a_known_shard(tbl) IS TRUE;
+END $$;
+
+-- On the coordinator, a shard is known only by its name until Citus has finished making it: over a
+-- connection to itself, or out of a local table.
+CREATE FUNCTION atomic.is_copy(tbl regclass) RETURNS boolean
+STABLE LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
+DECLARE
+    shard_id text := substring(tbl::text FROM '_(\d+)"?$');
+BEGIN
+    IF NOT atomic.has_citus() OR atomic.is_own(tbl) THEN
+        RETURN false;
+    ELSIF atomic.node_group() <> 0 OR atomic.is_shard(tbl) THEN
+        RETURN true;
+    ELSIF shard_id IS NULL THEN
+        RETURN false;
+    ELSIF current_setting('application_name') LIKE 'citus\_internal%' THEN
+        RETURN NOT EXISTS (SELECT FROM atomic.known_rules k WHERE k.tbl = tbl);
+    END IF;
+    BEGIN
+        RETURN atomic.is_operator() AND shard_id = currval('pg_catalog.pg_dist_shardid_seq')::text;
+    EXCEPTION WHEN object_not_in_prerequisite_state THEN
+        RETURN false;
+    END;
+END $$;
+
+-- See src/citus/settling.rs.
+CREATE FUNCTION atomic.settle_distributed(tbl oid) RETURNS void
+SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET jit = off LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM atomic.settle(tbl) WHERE atomic.is_covered(tbl);
+END $$;
+
+-- Citus writes every policy as permissive.
+CREATE FUNCTION atomic.restore_restriction(tbl regclass) RETURNS void
+SET citus.enable_ddl_propagation = off LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM atomic.put_policy(tbl, name, 'AS RESTRICTIVE', reads, writes)
+    FROM atomic.policies_of(tbl) WHERE is_permissive AND purpose IN ('permissions', 'shut');
+END $$;
+
+-- Citus copies triggers on TRUNCATE when it makes a shard, and passes on no later change to them.
+CREATE FUNCTION atomic.align_truncate_triggers(tbl regclass) RETURNS void
+SET citus.enable_ddl_propagation = off LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM atomic.drop_part(tbl, 'TRIGGER', t.name) FROM atomic.triggers_of(tbl) t
+    WHERE kind IN ('atomic_truncate', 'atomic_shut') AND NOT EXISTS (
+        SELECT FROM atomic.policies_of(tbl) p WHERE p.purpose = CASE kind WHEN 'atomic_shut' THEN 'shut' ELSE p.purpose END);
+    PERFORM atomic.add_triggers(tbl, 'guard', arguments) FROM atomic.triggers_of(tbl)
+    WHERE kind = '~atomic_guard' AND EXISTS (SELECT FROM atomic.policies_of(tbl) WHERE purpose IS NOT NULL);
+END $$;
+
+-- A restrictive one would lose its force, and a permissive one needs atomic_anchor, which has a subquery.
+CREATE FUNCTION atomic.refuse_own_policies(tbl regclass) RETURNS void
+STABLE LANGUAGE plpgsql AS $$
+DECLARE
+    own name := min(name) FROM atomic.policies_of(tbl) WHERE purpose IS NULL;
+BEGIN
+    IF own IS NOT NULL THEN
+        RAISE feature_not_supported USING
+            MESSAGE = 'a distributed table can''t have both protection and policies of its own',
+            DETAIL = 'Citus does not copy policies faithfully.', HINT = format('Drop policy "%s".', own);
+    END IF;
+END $$;
+
+-- An operator may take parts away, because atomic_protect does so through the same connections.
+CREATE FUNCTION atomic.judge_copy(tbl regclass, takes_a_part boolean) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    IF NOT takes_a_part AND NOT EXISTS (SELECT FROM atomic.policies_of(tbl) WHERE purpose IS NOT NULL) THEN
+        RETURN;
+    ELSIF NOT atomic.is_operator() AND (
+        takes_a_part OR EXISTS (SELECT FROM atomic.triggers_of(tbl) WHERE enabled IN ('D', 'R') OR kind IS NULL)
+        OR NOT (SELECT relrowsecurity AND relforcerowsecurity FROM pg_class WHERE oid = tbl))
+    THEN
+        PERFORM atomic.refuse_opening(format('change the protection of %s', tbl), 'It is a part of a distributed table.');
+    END IF;
+    PERFORM atomic.refuse_own_policies(tbl), atomic.restore_restriction(tbl);
+    PERFORM atomic.align_truncate_triggers(tbl) WHERE NOT atomic.is_distributed(tbl);
+END $$;
+
+-- Citus hides shards from queries on pg_class, unless told not to.
+CREATE FUNCTION atomic.keep_copies() RETURNS event_trigger
+SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET jit = off
+SET citus.override_table_visibility = off SET atomic.ticket = '' LANGUAGE plpgsql AS $$
+DECLARE
+    c record;
+    touched refcursor;
+BEGIN
+    IF NOT atomic.has_citus() OR TG_TAG IN ('CREATE EXTENSION', 'ALTER EXTENSION') OR atomic.is_changing_parts() THEN
+        RETURN;
+    ELSIF TG_EVENT = 'sql_drop' THEN
+        OPEN touched FOR
+        SELECT to_regclass(format('%I.%I', address_names[1], address_names[2])) AS tbl,
+               bool_or(address_names[3] ~ '^atomic_(permissions|base|shut|audit|truncate)|~atomic_guard') AS takes_a_part
+        FROM pg_event_trigger_dropped_objects() WHERE object_type IN ('policy', 'trigger') GROUP BY 1;
+    ELSE
+        OPEN touched FOR
+        SELECT tbl, bool_or(TG_TAG = 'ALTER POLICY' AND EXISTS (SELECT FROM atomic.triggers_of(tbl))) AS takes_a_part
+        FROM atomic.touched_parts() GROUP BY 1;
+    END IF;
+    LOOP
+        FETCH touched INTO c;
+        EXIT WHEN NOT FOUND;
+        PERFORM CASE WHEN atomic.is_own(c.tbl) THEN atomic.distrust_copies_if_unwatched(c.tbl)
+                     WHEN atomic.is_copy(c.tbl) THEN atomic.judge_copy(c.tbl, c.takes_a_part) END
+        WHERE c.tbl IS NOT NULL;
+    END LOOP;
+    CLOSE touched;
+END $$;
+
+-- Whether a table's policy should say atomic.sees_parent in place of its EXISTS: see src/planner/citus.rs.
+CREATE FUNCTION atomic.follows_by_foreign_key(tbl regclass, column_name text) RETURNS boolean
+STABLE LANGUAGE sql AS $$
+    SELECT atomic.is_citus_enabled() AND count(*) = 1 AND NOT bool_or(atomic.is_own(parent))
+    FROM atomic.foreign_keys() WHERE child = tbl AND name = column_name
+$$;
+
+CREATE FUNCTION atomic.says_sees_parent(tbl regclass) RETURNS boolean
+STABLE LANGUAGE sql
+RETURN EXISTS (SELECT FROM pg_policy p JOIN pg_depend ON classid = 'pg_policy'::regclass AND objid = p.oid
+               WHERE polrelid = tbl AND polname = 'atomic_permissions'
+                 AND refclassid = 'pg_proc'::regclass AND refobjid = 'atomic.sees_parent'::regproc);
+
+-- Citus drops foreign keys while it rewrites a table. Such a policy needs no shutting meanwhile: it and
+-- the guard refuse every member.
+CREATE FUNCTION atomic.awaits_foreign_key(tbl regclass) RETURNS boolean
+STABLE LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN atomic.says_sees_parent(tbl) AND atomic.policy_rule(tbl) IS NULL
+       AND EXISTS (SELECT FROM atomic.policies_of(tbl) WHERE purpose = 'permissions' AND NOT is_permissive);
+END $$;
 -- What the catalog says about protected tables. sql/protection/parts.sql makes what is read here.
 
 -- The tables whose policy looks for a parent row, and the number of the column that it finds it by.
@@ -1697,7 +1923,12 @@ CREATE FUNCTION atomic.parent_links() RETURNS TABLE (child regclass, parent regc
 STABLE LANGUAGE sql BEGIN ATOMIC
     SELECT polrelid::regclass, refobjid::regclass, refobjsubid
     FROM pg_policy p JOIN pg_depend ON classid = 'pg_policy'::regclass AND objid = p.oid
-    WHERE polname = 'atomic_permissions' AND refclassid = 'pg_class'::regclass AND refobjid <> polrelid AND refobjsubid > 0;
+    WHERE polname = 'atomic_permissions' AND refclassid = 'pg_class'::regclass AND refobjid <> polrelid AND refobjsubid > 0
+    UNION ALL
+    SELECT polrelid::regclass, (more ->> 'parent')::oid::regclass, (more ->> 'parent_key')::int
+    FROM pg_policy p JOIN pg_depend ON classid = 'pg_policy'::regclass AND objid = p.oid, atomic.protection_details(polrelid) more
+    WHERE polname = 'atomic_permissions' AND refclassid = 'pg_proc'::regclass AND refobjid = 'atomic.sees_parent'::regproc
+      AND more ? 'parent' AND NOT atomic.is_shard(polrelid);
 END;
 
 -- What a table's policy says, in the keys of atomic_protect's rule and without those that say nothing.
@@ -1709,8 +1940,7 @@ STABLE LANGUAGE sql RETURN (
         'level', p.level, 'scope_column', scope.attname, p.follows || '_column', key.attname,
         'keys', CASE more -> 'external' WHEN 'true' THEN 'external' END,
         'shared_rows', nullif(more -> 'shared_rows', 'false'), 'column_levels', nullif(more -> 'column_levels', '{}'),
-        'parent', more -> 'parent',
-        'parent_key', (SELECT min(parent_key) FROM atomic.parent_links() WHERE child = tbl AND more ? 'parent')))
+        'parent', more -> 'parent', 'parent_key', more -> 'parent_key'))
     FROM atomic.protection(tbl) p CROSS JOIN atomic.protection_details(tbl) more
     LEFT JOIN pg_attribute scope ON scope.attrelid = tbl AND scope.attnum = p.scope_column
     LEFT JOIN pg_attribute key ON key.attrelid = tbl AND key.attnum = p.key_column);
@@ -1723,7 +1953,7 @@ SELECT tgrelid::regclass AS tbl, policy -> 'resource' ->> 0 AS resource, policy 
            'audit', nullif(arguments[4] = 'audit', false))) AS rule
 FROM pg_trigger, string_to_array(encode(tgargs, 'escape'), '\000') arguments, atomic.policy_rule(tgrelid) policy,
      jsonb_build_object('select', policy -> 'level', 'insert', arguments[1], 'update', arguments[2], 'delete', arguments[3]) levels
-WHERE tgfoid = 'atomic.guard_truncate()'::regprocedure AND tgnargs > 0;
+WHERE tgfoid = 'atomic.guard_truncate()'::regprocedure AND tgnargs > 0 AND NOT atomic.is_shard(tgrelid);
 COMMENT ON VIEW atomic.protected_tables IS
     'The tables under atomic_protect, read from the catalog. The resource is NULL if the policy is missing.';
 
@@ -1790,7 +2020,7 @@ END $$;
 CREATE FUNCTION atomic.covered_tables() RETURNS SETOF regclass
 STABLE LANGUAGE sql AS $$
     SELECT tbl FROM (SELECT polrelid FROM pg_policy UNION SELECT tgrelid FROM pg_trigger WHERE NOT tgisinternal) t (tbl)
-    WHERE atomic.is_covered(tbl) ORDER BY tbl
+    WHERE atomic.is_covered(tbl) AND NOT atomic.is_copy(tbl) ORDER BY tbl
 $$;
 
 -- Either half is NULL if the parts that hold it are missing or were changed.
@@ -1836,7 +2066,7 @@ DECLARE
     rule atomic.table_rule := atomic.rule_of(tbl);
 BEGIN
     RETURN coalesce(
-        CASE WHEN rule.policy IS NULL THEN 'Policy atomic_permissions is missing or was changed.' END,
+        CASE WHEN rule.policy IS NULL AND NOT atomic.awaits_foreign_key(tbl) THEN 'Policy atomic_permissions is missing or was changed.' END,
         (SELECT format(CASE WHEN t.name IS NULL THEN 'Trigger %I is missing or was changed.'
                             ELSE 'Trigger %I does not fire when it should.' END, coalesce(t.name, k.name))
          FROM atomic.trigger_kinds(tbl) k LEFT JOIN atomic.triggers_of(tbl) t ON t.kind = k.name
@@ -1868,7 +2098,7 @@ BEGIN
     IF TG_TAG = 'ALTER EXTENSION' THEN
         PERFORM atomic.refuse_opening(format('take %s out of the extension', f), 'Protected tables depend on it.')
         FROM (SELECT function FROM atomic.trigger_kinds('atomic.known_rules')
-              UNION SELECT oid FROM pg_proc WHERE pronamespace = 'atomic'::regnamespace AND proname ~ '^(permits|is_operator|column_level$)') used (f)
+              UNION SELECT oid FROM pg_proc WHERE pronamespace = 'atomic'::regnamespace AND proname ~ '^(permits|is_operator|sees_parent|column_level$)') used (f)
         WHERE f NOT IN (SELECT atomic.members_of_extension('pg_proc'));
         PERFORM atomic.refuse_opening(format('add %s to the extension', tbl::regclass), 'It is a protected table.')
         FROM atomic.known_rules WHERE tbl IN (SELECT atomic.members_of_extension('pg_class'));
@@ -1892,11 +2122,24 @@ EXCEPTION WHEN undefined_object THEN
     RETURN;
 END $$;
 
+-- The tables that the command has made or altered, each with the policy or trigger concerned, if any.
+CREATE FUNCTION atomic.touched_parts() RETURNS TABLE (tbl regclass, polname name, tgname name)
+STABLE LANGUAGE sql AS $$
+    SELECT DISTINCT coalesce(polrelid, tgrelid, r.oid)::regclass, polname, tgname
+    FROM pg_event_trigger_ddl_commands()
+    LEFT JOIN pg_policy p ON classid = 'pg_policy'::regclass AND p.oid = objid
+    LEFT JOIN pg_trigger t ON classid = 'pg_trigger'::regclass AND t.oid = objid
+    LEFT JOIN pg_class r ON classid = 'pg_class'::regclass AND r.oid = objid AND relkind IN ('r', 'p', 'f')
+    WHERE coalesce(polrelid, tgrelid, r.oid) IS NOT NULL
+$$;
+
 CREATE FUNCTION atomic.settle_touched(tables regclass[]) RETURNS void
 LANGUAGE plpgsql AS $$
 BEGIN
-    PERFORM CASE WHEN atomic.is_own(tbl) THEN atomic.settle_own(tbl) WHEN atomic.is_covered(tbl) THEN atomic.settle(tbl) END
-    FROM (SELECT DISTINCT unnest(tables)) touched (tbl) WHERE tbl IS NOT NULL;
+    PERFORM CASE WHEN atomic.is_own(tbl) THEN atomic.settle_own(tbl)
+                 WHEN atomic.is_covered(tbl) AND atomic.is_distributed(tbl) THEN atomic.settle_later(tbl)
+                 WHEN atomic.is_covered(tbl) THEN atomic.settle(tbl) END
+    FROM (SELECT DISTINCT unnest(tables)) touched (tbl) WHERE tbl IS NOT NULL AND NOT atomic.is_copy(tbl);
 END $$;
 
 CREATE FUNCTION atomic.keep_protection() RETURNS event_trigger
@@ -1910,14 +2153,7 @@ BEGIN
     IF TG_TAG IN ('CREATE EXTENSION', 'ALTER EXTENSION') OR atomic.is_changing_parts() THEN
         RETURN;
     END IF;
-    FOR c IN
-        SELECT DISTINCT coalesce(polrelid, tgrelid, r.oid)::regclass AS tbl, polname, tgname
-        FROM pg_event_trigger_ddl_commands()
-        LEFT JOIN pg_policy p ON classid = 'pg_policy'::regclass AND p.oid = objid
-        LEFT JOIN pg_trigger t ON classid = 'pg_trigger'::regclass AND t.oid = objid
-        LEFT JOIN pg_class r ON classid = 'pg_class'::regclass AND r.oid = objid AND relkind IN ('r', 'p', 'f')
-        WHERE coalesce(polrelid, tgrelid, r.oid) IS NOT NULL
-    LOOP
+    FOR c IN SELECT * FROM atomic.touched_parts() WHERE NOT atomic.is_copy(tbl) LOOP
         touched := touched || c.tbl;
         IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
             PERFORM atomic.refuse_old_snapshot(tbl) FROM (
@@ -1934,6 +2170,7 @@ BEGIN
               AND (NOT relrowsecurity AND atomic.is_own(oid)
                    OR NOT (relrowsecurity AND relforcerowsecurity) AND atomic.is_covered(oid));
             PERFORM atomic.judge_link(child, parent) FROM atomic.new_links(c.tbl);
+            PERFORM atomic.judge_parent(c.tbl);
             -- A column that is renamed or retyped in a parent is in its children too.
             PERFORM atomic.remember_rule(part) FROM atomic.known_rules k, atomic.family(c.tbl) part
             WHERE k.tbl = c.tbl AND k.policy <> (atomic.rule_of(c.tbl)).policy;
@@ -2005,10 +2242,12 @@ $$;
 -- A foreign key doesn't reach the tables that inherit from the parent, whose keys may repeat its own.
 CREATE FUNCTION atomic.parent_test(tbl regclass, policy jsonb) RETURNS text
 STABLE LANGUAGE sql AS $$
-    SELECT format('EXISTS (SELECT FROM %1$s %2$s %3$I WHERE %3$I.%4$I %5$s %6$I.%7$I)',
-                  CASE parent.relkind WHEN 'r' THEN 'ONLY' END, parent.oid::regclass,
-                  CASE child.relname WHEN 'parent' THEN 'its_parent' ELSE 'parent' END,
-                  attname, atomic.equality(atttypid), child.relname, policy ->> 'parent_column')
+    SELECT CASE WHEN atomic.follows_by_foreign_key(tbl, policy ->> 'parent_column')
+        THEN format('atomic.sees_parent(%I)', policy ->> 'parent_column')
+        ELSE format('EXISTS (SELECT FROM %1$s %2$s %3$I WHERE %3$I.%4$I %5$s %6$I.%7$I)',
+                    CASE parent.relkind WHEN 'r' THEN 'ONLY' END, parent.oid::regclass,
+                    CASE child.relname WHEN 'parent' THEN 'its_parent' ELSE 'parent' END,
+                    attname, atomic.equality(atttypid), child.relname, policy ->> 'parent_column') END
     FROM pg_class child, pg_class parent JOIN pg_attribute ON attrelid = parent.oid
     WHERE child.oid = tbl AND parent.oid = (policy ->> 'parent')::oid AND attnum = (policy ->> 'parent_key')::int
 $$;
@@ -2018,12 +2257,12 @@ STABLE LANGUAGE sql
 RETURN concat_ws(' OR ', atomic.permits_call(policy, policy ->> 'level'), atomic.parent_test(tbl, policy));
 
 -- What a written row must pass: the predicate, at the insert level if that is the lower. A parent is left
--- to the guard, which also sees one that the same statement has inserted.
+-- to the guard, which also sees one that the same statement has inserted. Citus fails on IS NOT NULL.
 CREATE FUNCTION atomic.write_predicate(rule atomic.table_rule) RETURNS text
 STABLE LANGUAGE sql AS $$
     SELECT concat(
         atomic.permits_call(rule.policy, least(rule.arguments[1]::atomic.level, (rule.policy ->> 'level')::atomic.level)::text),
-        CASE WHEN rule.policy ? 'parent' THEN ' IS NOT NULL' END,
+        CASE WHEN rule.policy ? 'parent' THEN ' IS DISTINCT FROM NULL' END,
         string_agg(format(' AND atomic.column_level(%L, %I)', value, key), ''))
     FROM jsonb_each_text(rule.policy -> 'column_levels')
 $$;
@@ -2071,8 +2310,10 @@ BEGIN
         PERFORM atomic.equip(target) WHERE p.purpose IS NOT NULL;
     ELSIF p.purpose IN ('anchor', 'shut', 'shut_base') THEN
         PERFORM atomic.put_fixed_policy(target, p.purpose, policy_name);
-    ELSIF p.purpose = 'permissions' AND NOT p.is_permissive THEN
-        -- A copy that has lost AS RESTRICTIVE is let in, and the table is shut.
+    ELSIF p.purpose = 'permissions' AND p.is_permissive THEN
+        -- A copy that has lost AS RESTRICTIVE is let in, and the table is shut, unless Citus is rewriting it.
+        PERFORM atomic.restore_restriction(target) WHERE atomic.is_citus_enabled() AND atomic.is_operator();
+    ELSIF p.purpose = 'permissions' THEN
         PERFORM atomic.force_row_security(target);
         arrived := (atomic.rule_of(target)).policy;
         IF arrived IS NULL OR NOT coalesce(arrived = known, atomic.is_operator()) THEN
@@ -2086,6 +2327,15 @@ BEGIN
     ELSIF p.purpose IS NULL THEN
         PERFORM atomic.warn(f) FROM atomic.idle_policies(target, policy_name) f;
     END IF;
+END $$;
+
+-- A policy that says atomic.sees_parent goes by the foreign key, which the table's owner could replace.
+CREATE FUNCTION atomic.judge_parent(target regclass) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM atomic.refuse_opening(format('give %s another parent', target), 'It is a protected table.')
+    FROM atomic.known_rules WHERE tbl = target AND policy ? 'parent' AND NOT atomic.is_operator()
+      AND policy -> 'parent' <> atomic.policy_rule(target) -> 'parent';
 END $$;
 
 -- CREATE OR REPLACE TRIGGER needs only the TRIGGER privilege, which GRANT ALL includes.
@@ -2238,6 +2488,20 @@ STABLE LANGUAGE sql AS $$
     WHERE contype = 'f' AND conparentid = 0 AND (attrelid, attnum) = (conrelid, source) AND attgenerated = ''
 $$;
 
+-- Whether a plain "=" compares a foreign key's column as the parent's unique index does. If it were
+-- looser, a member could insert a parent whose key matches the children of another's.
+CREATE FUNCTION atomic.compares_alike(foreign_key oid, name text) RETURNS boolean
+STABLE LANGUAGE sql AS $$
+    SELECT (kind IN (atomic.base_type(p.atttypid), oprright)
+            OR EXISTS (SELECT FROM pg_cast WHERE (castsource, casttarget, castmethod) = (kind, oprright, 'b')))
+       AND (c.attcollation IN (0, p.attcollation, usual)
+            OR p.attcollation = usual AND (SELECT collisdeterministic FROM pg_collation WHERE oid = c.attcollation))
+    FROM pg_constraint k, unnest(conkey, confkey, conpfeqop) columns (source, referenced, equals), pg_operator o,
+         pg_attribute c, pg_attribute p, atomic.base_type(c.atttypid) kind, CAST('"default"' AS regcollation) usual
+    WHERE k.oid = foreign_key AND o.oid = equals AND c.attname = name
+      AND (c.attrelid, c.attnum, p.attrelid, p.attnum) = (conrelid, source, confrelid, referenced)
+$$;
+
 CREATE FUNCTION atomic.can_be_followed(tbl regclass) RETURNS boolean
 STABLE LANGUAGE sql
 RETURN tbl = 'atomic.action_flows'::regclass OR atomic.is_covered(tbl);
@@ -2274,11 +2538,18 @@ BEGIN
             format('It refers to %s. Of the extension''s tables, only atomic.action_flows can be followed.', key.parent));
     ELSIF NOT key.is_followable THEN
         PERFORM atomic.refuse_rule(refusal, 'Protect that table first.', format('It refers to %s, which is not protected.', key.parent));
-    ELSIF NOT key.is_unique THEN
+    ELSIF NOT key.is_unique AND NOT atomic.follows_by_foreign_key(tbl, column_name) THEN
         PERFORM atomic.refuse_rule(refusal, 'Add a unique index on the column that it refers to, or use scope_column.',
             format('It is one part of a foreign key, and alone does not identify a row of %s.', key.parent));
     ELSIF key.choices > 1 THEN
         PERFORM atomic.refuse_rule(refusal, 'Choose a column that has one parent.', 'It refers to more than one protected table.');
+    ELSIF EXISTS (SELECT FROM atomic.foreign_keys() k
+                  JOIN atomic.foreign_keys() compared ON compared.id = k.id
+                      AND (compared.name = k.name OR atomic.follows_by_foreign_key(tbl, column_name))
+                  WHERE (k.child, k.name, k.parent) = (tbl, column_name, key.parent) AND NOT atomic.compares_alike(k.id, compared.name))
+    THEN
+        PERFORM atomic.refuse_rule(refusal, 'Give both columns one type and one collation.',
+                                   'It does not compare as the parent''s key does.');
     END IF;
     SELECT key.parent, key.parent_key INTO parent, parent_key;
 END $$;
@@ -2288,7 +2559,12 @@ STABLE LANGUAGE sql AS $$
     SELECT atomic.refuse_rule(
         format('table %s can''t follow %s', tbl, parent), 'One of the tables needs a scope_column, or another parent.',
         'It would be its own parent, directly or through others.')
-    WHERE EXISTS (SELECT atomic.followed(parent) INTERSECT SELECT atomic.family(tbl))
+    WHERE EXISTS (SELECT atomic.followed(parent) INTERSECT SELECT atomic.family(tbl));
+    SELECT atomic.refuse_rule(
+        format('table %s can''t follow %s', tbl, parent), 'Give it a scope_column.',
+        format('Policy %I of %s reads it, so each would need the other.', polname, polrelid::regclass))
+    FROM pg_policy p JOIN pg_depend ON classid = 'pg_policy'::regclass AND objid = p.oid AND refclassid = 'pg_class'::regclass
+    WHERE polrelid IN (SELECT atomic.followed(parent)) AND polcmd IN ('*', 'r') AND refobjid IN (SELECT atomic.family(tbl))
 $$;
 
 -- Completes a rule whose rows are where their parents are.
@@ -2349,17 +2625,20 @@ STABLE LANGUAGE sql AS $$
 $$;
 
 -- Every value that a child's visible rows can have in its column, for src/planner/parents.rs. It reads as
--- its caller. An operator also sees rows whose parent is missing, and so gets the child's own values.
+-- its caller, on whose search_path the parent's own policies may rely.
+-- An operator also sees rows whose parent is missing, and so gets the child's own values.
 CREATE FUNCTION atomic.parent_keys(
     is_operator boolean, child regclass, child_column int2, parent regclass, parent_key int2, kind anyelement, OUT keys anyarray)
-STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+STABLE LANGUAGE plpgsql AS $$
 BEGIN
     -- With no such column, there are no values.
     EXECUTE (
-        SELECT coalesce(min(format('SELECT ARRAY(SELECT %s %I::%s FROM %s %s)', CASE WHEN is_operator THEN 'DISTINCT' END, attname,
-                      format_type(pg_typeof(kind), -1), CASE relkind WHEN 'r' THEN 'ONLY' END, oid::regclass)), 'SELECT NULL')
-        FROM pg_class JOIN pg_attribute ON attrelid = oid AND relkind IN ('r', 'p') AND attnum > 0 AND NOT attisdropped
-        WHERE oid = CASE WHEN is_operator THEN child ELSE parent END
+        SELECT coalesce(pg_catalog.min(pg_catalog.format(
+            'SELECT ARRAY(SELECT %s %I::%s FROM %s %s)', CASE WHEN is_operator THEN 'DISTINCT' END, attname,
+            pg_catalog.format_type(pg_catalog.pg_typeof(kind), -1), CASE relkind WHEN 'r' THEN 'ONLY' END,
+            oid::pg_catalog.regclass)), 'SELECT NULL')
+        FROM pg_catalog.pg_class JOIN pg_catalog.pg_attribute ON attrelid = oid AND relkind IN ('r', 'p') AND attnum > 0 AND NOT attisdropped
+        WHERE oid = (CASE WHEN is_operator THEN child ELSE parent END)::pg_catalog.oid
           AND attnum = CASE WHEN is_operator THEN child_column ELSE parent_key END)
     INTO keys;
 END $$;
@@ -2386,9 +2665,10 @@ CREATE FUNCTION atomic.spare_name(name text) RETURNS text
 LANGUAGE sql
 RETURN name || CASE WHEN atomic.has_restore_settings() THEN '_' || left(gen_random_uuid()::text, 8) ELSE '' END;
 
+-- Citus repeats it on each shard, which may have lost the part.
 CREATE FUNCTION atomic.drop_part(tbl regclass, kind text, name text) RETURNS void
 LANGUAGE sql
-RETURN atomic.change_parts(format('DROP %s %I ON %s', kind, name, tbl));
+RETURN atomic.change_parts(format('DROP %s IF EXISTS %I ON %s', kind, name, tbl));
 
 -- Makes a policy, in place of any of that name.
 CREATE FUNCTION atomic.put_policy(tbl regclass, name text, options text, reads text, writes text DEFAULT NULL)
@@ -2416,17 +2696,21 @@ RETURN atomic.put_policy(tbl, name, CASE purpose WHEN 'shut_base' THEN 'AS PERMI
 -- Makes those triggers for a purpose that the table lacks.
 CREATE FUNCTION atomic.add_triggers(tbl regclass, wanted text, arguments text[] DEFAULT '{}') RETURNS void
 LANGUAGE plpgsql AS $$
+DECLARE
+    k record;
 BEGIN
-    PERFORM atomic.change_parts(format(
-        'CREATE OR REPLACE TRIGGER %1$I %3$s ON %2$s FOR EACH %4$s %5$s EXECUTE FUNCTION %6$s(%7$s);
-         ALTER TABLE ONLY %2$s ENABLE ALWAYS TRIGGER %1$I',
-        CASE wanted WHEN 'shut' THEN atomic.spare_name(k.name) ELSE k.name END, tbl,
-        CASE k.bits & 2 WHEN 2 THEN 'BEFORE ' ELSE 'AFTER ' END || k.events,
-        CASE k.bits & 1 WHEN 1 THEN 'ROW' ELSE 'STATEMENT' END,
-        CASE wanted WHEN 'shut' THEN 'WHEN (NOT atomic.is_operator())' END, k.function,
-        (SELECT string_agg(quote_literal(argument), ', ') FROM unnest(arguments) argument)))
-    FROM atomic.trigger_kinds(tbl) k
-    WHERE k.purpose = wanted AND NOT EXISTS (SELECT FROM atomic.triggers_of(tbl) t WHERE t.kind = k.name);
+    FOR k IN
+        SELECT *, CASE wanted WHEN 'shut' THEN atomic.spare_name(name) ELSE name END AS given FROM atomic.trigger_kinds(tbl) kinds
+        WHERE purpose = wanted AND NOT EXISTS (SELECT FROM atomic.triggers_of(tbl) t WHERE t.kind = kinds.name)
+    LOOP
+        PERFORM atomic.change_parts(format(
+            'CREATE OR REPLACE TRIGGER %I %s %s ON %s FOR EACH %s %s EXECUTE FUNCTION %s(%s)',
+            k.given, CASE k.bits & 2 WHEN 2 THEN 'BEFORE' ELSE 'AFTER' END, k.events, tbl,
+            CASE k.bits & 1 WHEN 1 THEN 'ROW' ELSE 'STATEMENT' END,
+            CASE wanted WHEN 'shut' THEN 'WHEN (NOT atomic.is_operator())' END, k.function,
+            (SELECT string_agg(quote_literal(argument), ', ') FROM unnest(arguments) argument)));
+        PERFORM atomic.change_parts(format('ALTER TABLE ONLY %s ENABLE ALWAYS TRIGGER %I', tbl, k.given));
+    END LOOP;
 END $$;
 
 CREATE FUNCTION atomic.drop_parts(tbl regclass, purposes text[] DEFAULT NULL) RETURNS void
@@ -2459,7 +2743,7 @@ DECLARE
 BEGIN
     PERFORM atomic.refuse_foreign_tables(root), atomic.refuse_cycle(root, (rule.policy ->> 'parent')::oid);
     FOREACH tbl IN ARRAY tables LOOP
-        PERFORM atomic.force_row_security(tbl);
+        PERFORM atomic.force_row_security(tbl, again => atomic.is_distributed(tbl));
         SELECT coalesce(bool_or(purpose IS NOT NULL), true) INTO needs_base
         FROM atomic.policies_of(tbl) WHERE is_permissive AND (purpose IS NULL OR purpose = 'base');
         PERFORM atomic.drop_parts(tbl);
@@ -2638,10 +2922,11 @@ END $$;
 -- Leaves a table enforced or shut, whatever state it is found in. Every step can be repeated, and
 -- none makes a part that a restore could still bring.
 
-CREATE FUNCTION atomic.force_row_security(tbl regclass) RETURNS void
+-- `again` is for the shards of a table that has it already.
+CREATE FUNCTION atomic.force_row_security(tbl regclass, again boolean DEFAULT false) RETURNS void
 LANGUAGE plpgsql AS $$
 BEGIN
-    IF NOT (SELECT relrowsecurity AND relforcerowsecurity FROM pg_class WHERE oid = tbl) THEN
+    IF again OR NOT (SELECT relrowsecurity AND relforcerowsecurity FROM pg_class WHERE oid = tbl) THEN
         PERFORM atomic.change_parts(format('ALTER TABLE %s ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY', tbl));
     END IF;
 END $$;
@@ -2720,9 +3005,12 @@ END $$;
 
 CREATE FUNCTION atomic.shut(tbl regclass, flaw text) RETURNS void
 LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
 BEGIN
-    -- A restore shuts each table for as long as its parts are arriving.
-    IF NOT atomic.has_restore_settings() AND NOT EXISTS (SELECT FROM atomic.triggers_of(tbl) WHERE purpose = 'shut') THEN
+    -- A restore shuts each table for as long as its parts are arriving, and so does a rewrite by Citus.
+    IF NOT atomic.has_restore_settings() AND NOT EXISTS (SELECT FROM atomic.triggers_of(tbl) WHERE purpose = 'shut')
+       AND (NOT atomic.is_citus_enabled() OR tbl IN (SELECT k.tbl FROM atomic.known_rules k))
+    THEN
         RAISE WARNING USING
             MESSAGE = format('table %s is shut to members', tbl), DETAIL = flaw,
             HINT = 'Put the part back or call atomic_protect() again. Only atomic_unprotect() opens the table to all.';
@@ -2739,6 +3027,7 @@ LANGUAGE plpgsql AS $$
 DECLARE
     flaw text;
 BEGIN
+    PERFORM atomic.refuse_own_policies(tbl) WHERE atomic.is_distributed(tbl);
     PERFORM atomic.force_row_security(tbl);
     PERFORM atomic.put_guard_last(tbl);
     PERFORM atomic.fire_always(tbl, ARRAY(SELECT name FROM atomic.triggers_of(tbl)));
@@ -3250,6 +3539,7 @@ BEGIN
         UNION ALL SELECT * FROM atomic.trust_findings()
         UNION ALL SELECT * FROM atomic.access_findings()
         UNION ALL SELECT * FROM atomic.installer_findings()
+        UNION ALL SELECT * FROM atomic.citus_findings()
         UNION ALL SELECT f.* FROM atomic.organizations o, atomic.organization_findings(o.id, o.name) f) found
     ORDER BY array_position('{error,warning,info}', found.severity), found.code COLLATE "C", found.object COLLATE "C",
              found.problem COLLATE "C";
@@ -3394,6 +3684,9 @@ DECLARE
     is_taken boolean;
 BEGIN
     IF TG_TABLE_NAME = 'organizations' THEN
+        -- Two organizations share no turn, so each text has one of its own, under a number that is no id.
+        PERFORM atomic.take_turn(hashtextextended(claimed COLLATE "C", 0) | (1::bigint << 63))
+        FROM (VALUES (folded_name), (folded_key)) texts (claimed) WHERE claimed IS NOT NULL ORDER BY claimed COLLATE "C";
         is_taken := EXISTS (
             SELECT FROM atomic.organizations o
             WHERE o.id <> NEW.id AND (atomic.fold(o.external_id) = folded_name OR atomic.fold(o.name) = folded_key));
@@ -4561,7 +4854,7 @@ END $$;
 CREATE FUNCTION atomic.marked_functions() RETURNS SETOF regprocedure
 STABLE LANGUAGE sql AS $$
     SELECT oid FROM pg_proc, pg_options_to_table(proconfig)
-    WHERE proconfig IS NOT NULL AND lower(option_name) = 'atomic.trusted'
+    WHERE proconfig IS NOT NULL AND lower(option_name) = 'atomic.trusted' AND oid <> 'atomic.receive'::regproc
 $$;
 
 -- Postgres lets anyone write the clause. It gives nothing while its function is theirs, but would once
@@ -4685,16 +4978,25 @@ STABLE LANGUAGE sql AS $$
 $$;
 -- Findings about tables that hang from protected ones.
 
--- The unprotected tables that members can read, with each foreign key that leads to another table.
+-- The unprotected tables that members can read, with each foreign key that leads to another table. `obstacle` says
+-- why it can't be followed, and `preparation` gives the table a key that only a partition has.
 CREATE FUNCTION atomic.open_references()
-RETURNS TABLE (child regclass, name text, parent regclass, parent_key int2, is_unique boolean, is_owned boolean, is_required boolean)
+RETURNS TABLE (child regclass, name text, parent regclass, obstacle text, preparation text, is_owned boolean, is_required boolean)
 STABLE LANGUAGE sql AS $$
-    SELECT child, name, parent, parent_key, is_unique, confdeltype = 'c', attnotnull
-    FROM atomic.foreign_keys() JOIN pg_constraint c ON c.oid = id
-    JOIN pg_attribute ON attrelid = child AND attname = name
-    WHERE child <> parent AND child NOT IN (SELECT inhrelid FROM pg_inherits)
+    SELECT child, attname::text COLLATE "default", confrelid::regclass,
+           CASE WHEN NOT atomic.is_unique(confrelid, referenced) THEN 'That key has several columns'
+                WHEN attgenerated <> '' THEN 'That key has a generated column'
+                WHEN NOT atomic.compares_alike(c.oid, attname) THEN 'That key''s columns differ in type or collation' END,
+           CASE WHEN child <> conrelid THEN format(
+               'ALTER TABLE %s ADD %s; ', child, regexp_replace(pg_get_constraintdef(c.oid), ' NOT VALID$', '')) END,
+           confdeltype = 'c', attnotnull
+    FROM pg_constraint c, coalesce(pg_partition_root(conrelid), conrelid::regclass) child,
+         unnest(conkey, confkey) k (source, referenced), pg_attribute
+    WHERE contype = 'f' AND conparentid = 0 AND (attrelid, attnum) = (conrelid, source)
+      AND child <> confrelid AND child NOT IN (SELECT inhrelid FROM pg_inherits)
       AND NOT atomic.is_covered(child) AND NOT atomic.is_own(child)
-      AND EXISTS (SELECT FROM atomic.member_roles() r WHERE has_any_column_privilege(r, child, 'SELECT'))
+      AND EXISTS (SELECT FROM atomic.member_roles() r
+                  WHERE has_any_column_privilege(r, child, 'SELECT') OR has_any_column_privilege(r, conrelid, 'SELECT'))
 $$;
 
 -- How finely a protected table divides its rows.
@@ -4703,7 +5005,7 @@ STABLE LANGUAGE sql
 RETURN (SELECT count(*) + count(*) FILTER (WHERE atomic.policy_rule(link) ?| '{folder_column,flow_column}')
         FROM atomic.followed(tbl) link);
 
--- For a key of several columns, which can't be followed. It serves if it carries the parent's place.
+-- For a key that can't be followed. It serves if it carries the parent's place.
 CREATE FUNCTION atomic.protect_like(tbl regclass, model regclass) RETURNS text
 STABLE LANGUAGE sql AS $$
     SELECT rtrim(atomic.protect_statement(tbl, jsonb_strip_nulls(jsonb_build_object(
@@ -4723,56 +5025,85 @@ STABLE LANGUAGE sql AS $$
     WITH RECURSIVE keys AS MATERIALIZED (SELECT * FROM atomic.open_references()),
     ready AS (
         SELECT *, atomic.fineness(parent) AS fineness,
-               CASE WHEN is_unique THEN atomic.protect_call(child, jsonb_build_object('parent_column', name))
-                    ELSE atomic.protect_like(child, parent) END AS call
+               concat(preparation, CASE WHEN obstacle IS NULL THEN atomic.protect_call(child, jsonb_build_object('parent_column', name))
+                                        ELSE atomic.protect_like(child, parent) END) AS call
         FROM keys WHERE atomic.policy_rule(parent) IS NOT NULL AND atomic.can_be_followed(parent)),
     best AS (
         SELECT DISTINCT ON (child) * FROM ready
-        ORDER BY child, is_unique DESC, is_required DESC, is_owned DESC, fineness DESC, name COLLATE "C"),
+        ORDER BY child, obstacle NULLS FIRST, preparation NULLS FIRST, is_required DESC, is_owned DESC, fineness DESC, name COLLATE "C"),
     reaches (child, parent) AS (
         SELECT child, parent FROM keys UNION SELECT r.child, k.parent FROM reaches r JOIN keys k ON k.child = r.parent),
     choices AS (
         TABLE best
         UNION ALL
         SELECT k.*, b.fineness + 1,
-               format('%s WHERE NOT EXISTS (SELECT FROM atomic.protected_tables WHERE tbl = %L::regclass); %s',
-                      b.call, k.parent, atomic.protect_call(k.child, jsonb_build_object('parent_column', k.name)))
+               format('%s WHERE NOT EXISTS (SELECT FROM atomic.protected_tables WHERE tbl = %L::regclass); %s%s',
+                      b.call, k.parent, k.preparation, atomic.protect_call(k.child, jsonb_build_object('parent_column', k.name)))
         FROM keys k JOIN best b ON b.child = k.parent
-        WHERE k.is_unique AND k.child IN (SELECT child FROM best) AND (k.parent, k.child) NOT IN (TABLE reaches))
+        WHERE k.obstacle IS NULL AND b.preparation IS NULL AND k.child IN (SELECT child FROM best) AND (k.parent, k.child) NOT IN (TABLE reaches))
 
     SELECT DISTINCT ON (child) 'warning', 'unprotected_child', child::text,
            format('Members can read all of the table, and its column %I refers to %s.', name, parent)
-           || CASE WHEN NOT is_unique THEN ' That key has several columns, so the fix uses the table''s own, and adds any that it lacks.'
+           || CASE WHEN obstacle IS NOT NULL THEN format(' %s, so the fix uses the table''s own, and adds any that it lacks.', obstacle)
                    WHEN NOT is_required THEN ' After the fix, no member sees a row where that is NULL.' ELSE '' END,
            call || ';'
     FROM choices WHERE atomic.last_protection(child) IS NULL
-    ORDER BY child, is_unique DESC, is_required DESC, is_owned DESC, fineness DESC, name COLLATE "C"
+    ORDER BY child, obstacle NULLS FIRST, preparation NULLS FIRST, is_required DESC, is_owned DESC, fineness DESC, name COLLATE "C"
+$$;
+
+-- Why a row of `child` could lack its parent, and the statement that rules it out. No row if a foreign key does.
+CREATE FUNCTION atomic.parent_key_gap(child regclass, name text, parent regclass, parent_key int)
+RETURNS TABLE (gap text, fix text) STABLE LANGUAGE sql AS $$
+    WITH keys AS (
+        SELECT conname, convalidated,
+               -- A NULL in another of the key's columns lets a row pass, unless the policy compares those too.
+               confmatchtype = 'f' OR atomic.says_sees_parent($1) OR NOT EXISTS (
+                   SELECT FROM pg_attribute WHERE attrelid = child AND attnum = ANY (conkey) AND attname <> name AND NOT attnotnull)
+                   AS is_whole
+        FROM atomic.foreign_keys() k JOIN pg_constraint c ON c.oid = id
+        WHERE (k.child, k.name, k.parent, k.parent_key) = ($1, $2, $3, $4) AND (is_unique OR atomic.says_sees_parent($1))
+          -- One that is NOT ENFORCED has no triggers.
+          AND EXISTS (SELECT FROM pg_trigger WHERE tgconstraint = c.oid))
+    SELECT CASE WHEN bool_or(is_whole) THEN 'has an unvalidated foreign key'
+                WHEN count(conname) > 0 THEN 'has only a partly nullable foreign key'
+                WHEN child IN (SELECT inhrelid FROM pg_inherits) THEN 'inherits no foreign key'
+                ELSE 'has lost its foreign key' END,
+           CASE WHEN bool_or(is_whole)
+                THEN format('ALTER TABLE %s VALIDATE CONSTRAINT %I;', child, min(conname) FILTER (WHERE is_whole))
+                ELSE concat(CASE WHEN NOT atomic.is_unique(parent, parent_key) THEN format('CREATE UNIQUE INDEX ON %s (%I); ', parent, attname) END,
+                            format('ALTER TABLE %s ADD FOREIGN KEY (%I) REFERENCES %s (%I);', child, name, parent, attname)) END
+    FROM pg_attribute LEFT JOIN keys ON true WHERE (attrelid, attnum) = (parent, parent_key)
+    GROUP BY attname HAVING bool_or(is_whole AND convalidated) IS NOT TRUE
 $$;
 
 CREATE FUNCTION atomic.child_findings() RETURNS SETOF atomic.finding
 STABLE LANGUAGE sql AS $$
+    -- A partition has its table's foreign keys, and a table that inherits has none of them.
     WITH links AS (
-        SELECT l.*, atomic.policy_rule(child) ->> 'parent_column' AS name, attname AS key
-        FROM atomic.parent_links() l JOIN pg_attribute ON (attrelid, attnum) = (parent, parent_key)
-        WHERE child NOT IN (SELECT inhrelid FROM pg_inherits) AND atomic.policy_rule(child) ? 'parent')
+        SELECT l.*, atomic.policy_rule(child) ->> 'parent_column' AS name
+        FROM atomic.parent_links() l JOIN pg_class c ON c.oid = child
+        WHERE NOT relispartition AND atomic.policy_rule(child) ? 'parent')
 
     SELECT * FROM atomic.unprotected_children()
     UNION ALL
     SELECT 'warning', 'parent_not_readable', child::text,
-           format('Role %s can''t use the table without SELECT on %s, which it follows.', roles, parent),
-           format('GRANT SELECT ON %s TO %s;', parent, roles)
-    FROM links, LATERAL (
-        SELECT string_agg(quote_ident(rolname), ', ' ORDER BY rolname) AS roles FROM pg_roles
-        WHERE atomic.access_of(oid) IS NOT NULL AND NOT rolbypassrls AND NOT has_table_privilege(oid, parent, 'SELECT')
-          AND (has_any_column_privilege(oid, child, 'SELECT, INSERT, UPDATE') OR has_table_privilege(oid, child, 'DELETE'))) lacking
+           format('Role %s can''t use the table without %s, which it follows.', roles, needed), format('GRANT %s TO %s;', granted, roles)
+    FROM links JOIN pg_class p ON p.oid = parent, LATERAL (VALUES
+        (false, format('SELECT on %s', parent), format('SELECT ON %s', parent)),
+        (true, format('USAGE on the schema of %s', parent), format('USAGE ON SCHEMA %s', relnamespace::regnamespace))
+    ) needs (is_schema, needed, granted), LATERAL (
+        SELECT string_agg(quote_ident(rolname), ', ' ORDER BY rolname) AS roles FROM pg_roles r
+        WHERE atomic.access_of(r.oid) IS NOT NULL AND NOT rolbypassrls
+          AND (has_any_column_privilege(r.oid, child, CASE WHEN is_schema THEN 'INSERT, UPDATE' ELSE 'SELECT, INSERT, UPDATE' END)
+               OR has_table_privilege(r.oid, child, 'DELETE'))
+          -- The guard looks a member's parent row up by the table's name.
+          AND NOT CASE WHEN is_schema THEN atomic.access_of(r.oid) = 'operator' OR has_schema_privilege(r.oid, relnamespace, 'USAGE')
+                       ELSE has_table_privilege(r.oid, parent, 'SELECT') END) lacking
     WHERE roles IS NOT NULL
     UNION ALL
     SELECT 'error', 'parent_key_missing', child::text,
-           format('Column %I has lost its foreign key to %s, so a member can claim rows by inserting a parent with their key.',
-                  name, parent),
-           CASE WHEN NOT atomic.is_unique(parent, parent_key) THEN format('CREATE UNIQUE INDEX ON %s (%I); ', parent, key) ELSE '' END
-           || format('ALTER TABLE %s ADD FOREIGN KEY (%I) REFERENCES %s (%I);', child, name, parent, key)
-    FROM links WHERE (child, name, parent) NOT IN (SELECT child, name, parent FROM atomic.foreign_keys() WHERE is_unique)
+           format('Column %I %s to %s, so a member can claim rows by inserting a parent with their key.', name, gap, parent), fix
+    FROM links, atomic.parent_key_gap(child, name, parent, parent_key)
 $$;
 -- Findings about levels that don't work together in one environment's folders.
 
@@ -4988,12 +5319,20 @@ STABLE LANGUAGE sql AS $$
     UNION ALL SELECT * FROM atomic.viewer_findings(organization, org)
 $$;
 -- Findings about what a protected table's rule refers to.
+--
+-- The two that read a table's rows are written so that Citus can run them, and leave a worker that is
+-- down to atomic.citus_findings.
+
+-- The protected tables that are part of no other, and that a fix could reach.
+CREATE FUNCTION atomic.protected_roots() RETURNS SETOF atomic.protected_tables
+STABLE LANGUAGE sql AS $$
+    SELECT * FROM atomic.protected_tables WHERE tbl NOT IN (SELECT inhrelid FROM pg_inherits) AND atomic.is_reachable(tbl)
+$$;
 
 CREATE FUNCTION atomic.orphaned_rows(tbl regclass, scope_column text, scope text, home regclass)
 RETURNS SETOF atomic.finding STABLE LANGUAGE plpgsql AS $$
 DECLARE
-    orphans text := format('FROM %1$s t WHERE t.%2$I IS NOT NULL AND NOT EXISTS (SELECT FROM %3$s s WHERE s.id = t.%2$I)',
-                           tbl, scope_column, home);
+    orphans text := format('FROM %1$s WHERE %2$I IN (SELECT %2$I FROM %1$s EXCEPT SELECT id FROM %3$s)', tbl, scope_column, home);
     rows bigint;
 BEGIN
     EXECUTE 'SELECT count(*) ' || orphans INTO rows;
@@ -5003,6 +5342,8 @@ BEGIN
                   CASE rows WHEN 1 THEN 'it' ELSE 'them' END),
            format('DELETE %s;', orphans)
     WHERE rows > 0;
+EXCEPTION WHEN connection_failure THEN
+    RETURN;
 END $$;
 
 -- These may be rows of a tenant that has yet to be copied in, so the fix only lists their keys.
@@ -5010,8 +5351,8 @@ CREATE FUNCTION atomic.unknown_keys(tbl regclass, scope_column text, scope text)
 RETURNS SETOF atomic.finding STABLE LANGUAGE plpgsql AS $$
 DECLARE
     listing text := format(
-        'SELECT DISTINCT t.%2$I FROM %1$s t WHERE t.%2$I IS NOT NULL '
-        'AND NOT EXISTS (SELECT FROM atomic.%3$ss s WHERE s.external_id = t.%2$I::text COLLATE "C")', tbl, scope_column, scope);
+        'WITH t AS MATERIALIZED (SELECT DISTINCT %2$I FROM %1$s WHERE %2$I IS NOT NULL) '
+        'SELECT * FROM t WHERE NOT EXISTS (SELECT FROM atomic.%3$ss s WHERE s.external_id = t.%2$I::text COLLATE "C")', tbl, scope_column, scope);
     keys bigint;
 BEGIN
     EXECUTE format('SELECT count(*) FROM (%s) unknown', listing) INTO keys;
@@ -5021,6 +5362,8 @@ BEGIN
                   scope_column, keys || CASE keys WHEN 1 THEN ' key' ELSE ' keys' END, scope),
            listing || ';'
     WHERE keys > 0;
+EXCEPTION WHEN connection_failure THEN
+    RETURN;
 END $$;
 
 -- The scope for a missing resource: that of the others where the table's rows are, or a guess by name.
@@ -5034,7 +5377,7 @@ $$;
 
 CREATE FUNCTION atomic.rule_findings() RETURNS SETOF atomic.finding
 STABLE LANGUAGE sql AS $$
-    WITH roots AS (SELECT * FROM atomic.protected_tables WHERE tbl NOT IN (SELECT inhrelid FROM pg_inherits)),
+    WITH roots AS (SELECT * FROM atomic.protected_roots()),
     misread AS (SELECT f.* FROM roots, atomic.foreign_ids(tbl) f),
     external AS MATERIALIZED (
         SELECT tbl, scope_column, scope FROM roots JOIN atomic.resources ON key = resource WHERE rule ? 'keys'),
@@ -5073,7 +5416,8 @@ STABLE SET search_path = pg_catalog, pg_temp LANGUAGE sql AS $$
         WHERE indrelid = tbl AND NOT EXISTS (SELECT FROM pg_constraint WHERE conindid = indexrelid AND conrelid = tbl)
         UNION ALL
         SELECT 'trigger', tgname, format('DROP TRIGGER %I ON %s;', tgname, tbl)
-        FROM pg_trigger WHERE tgrelid = tbl AND NOT tgisinternal AND tgfoid <> 'atomic.refuse_while_shut'::regproc
+        FROM pg_trigger WHERE tgrelid = tbl AND NOT tgisinternal
+          AND tgfoid::regproc::text NOT IN ('atomic.refuse_while_shut', 'atomic.note_write', 'atomic.refuse_on_worker')
         UNION ALL
         SELECT 'policy', polname, format('DROP POLICY %I ON %s;', polname, tbl) FROM pg_policy WHERE polrelid = tbl
         UNION ALL
@@ -5107,6 +5451,9 @@ STABLE LANGUAGE sql AS $$
     SELECT 'error', 'protection_off', tbl::text, flaw, atomic.protect_again(tbl)
     FROM covered, atomic.flaw(tbl) flaw WHERE is_forced AND flaw IS NOT NULL
     UNION ALL
+    SELECT 'error', 'protection_off', tbl::text, 'Its parent_column needs exactly one foreign key.', atomic.protect_again(tbl)
+    FROM covered WHERE atomic.awaits_foreign_key(tbl)
+    UNION ALL
     SELECT 'error', 'protection_off', inhparent::regclass::text,
            format('The table shows the rows of %s unfiltered.', tbl), atomic.protect_again(inhparent)
     FROM covered JOIN pg_inherits ON inhrelid = tbl WHERE inhparent NOT IN (SELECT tbl FROM covered)
@@ -5124,7 +5471,7 @@ STABLE LANGUAGE sql AS $$
           EXCEPT SELECT tbl FROM covered EXCEPT SELECT inhrelid FROM pg_inherits) unprotected,
          atomic.last_protection(oid) how
     -- A child's fix can run only after its parent's.
-    WHERE how IS NOT NULL AND NOT EXISTS (
+    WHERE how IS NOT NULL AND NOT atomic.is_shard(oid) AND NOT EXISTS (
         SELECT FROM atomic.foreign_keys() WHERE child = unprotected.oid AND name = how #>> '{rule,parent_column}'
           AND NOT atomic.can_be_followed(parent) AND atomic.last_protection(parent) IS NOT NULL)
     UNION ALL
@@ -5132,13 +5479,11 @@ STABLE LANGUAGE sql AS $$
     UNION ALL
     SELECT 'warning', 'missing_index', tbl::text,
            'Listings read the whole table for a member who sees little of it.', fix
-    FROM atomic.protected_tables, atomic.missing_index(tbl) fix
-    WHERE fix IS NOT NULL AND tbl NOT IN (SELECT inhrelid FROM pg_inherits)
+    FROM atomic.protected_roots(), atomic.missing_index(tbl) fix WHERE fix IS NOT NULL
     UNION ALL
     SELECT 'info', 'page_index', tbl::text,
            'A page in order of time passes over hidden rows, or sorts all the visible ones.', fix
-    FROM atomic.protected_tables, atomic.page_indexes(tbl) fix
-    WHERE tbl NOT IN (SELECT inhrelid FROM pg_inherits)
+    FROM atomic.protected_roots(), atomic.page_indexes(tbl) fix
 $$;
 
 CREATE FUNCTION atomic.own_table_findings() RETURNS SETOF atomic.finding
@@ -5222,6 +5567,510 @@ STABLE LANGUAGE sql AS $$
                format('ALTER TABLE %s OWNER TO %s;', tbl, proowner::regrole)
         FROM tables WHERE atomic.access_of(relowner) IS DISTINCT FROM 'operator') ways (fn, problem, fix)
 $$;
+-- The coordinator's half of keeping the copies: it notes which rows a transaction has touched, and
+-- sends them as they are by then. src/citus/outbox.rs says when, and sql/citus/mailbox.sql applies them.
+--
+-- A message is {"counts": {organization: count}, "steps": [...]}. All deletions come before all rows, so
+-- no unique index meets a state between two, and no part of a series gives more than the whole.
+
+CREATE FUNCTION atomic.note(tbl oid, key jsonb DEFAULT NULL, organization bigint DEFAULT 0) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    INSERT INTO atomic.outbox (tbl, key, organization_id) VALUES (tbl, key, organization);
+    PERFORM atomic.note_outbox();
+END $$;
+
+-- The arguments are the column with the organization's id, and those of the key. With none, it notes
+-- the whole table.
+CREATE FUNCTION atomic.note_write() RETURNS trigger
+SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+    IF NOT atomic.has_citus() THEN
+        RETURN NULL;
+    ELSIF TG_NARGS = 0 THEN
+        PERFORM atomic.note(nullif(TG_RELID, 'atomic.audit_log'::regclass));
+    ELSE
+        PERFORM atomic.note(TG_RELID, key, organization) FROM (
+            SELECT DISTINCT (SELECT jsonb_object_agg(name, version -> name) FROM unnest(TG_ARGV[1:]) name),
+                   coalesce((version ->> TG_ARGV[0])::bigint, 0)
+            FROM unnest(ARRAY[to_jsonb(OLD), to_jsonb(NEW)]) version WHERE version IS NOT NULL) touched (key, organization);
+    END IF;
+    RETURN NULL;
+END $$;
+
+-- A table with rows that are left out, as those of dropped roles are, is sent whole.
+CREATE FUNCTION atomic.outbox_triggers() RETURNS TABLE (tbl regclass, name text, definition text)
+STABLE LANGUAGE sql AS $$
+    SELECT tbl, name, format('CREATE OR REPLACE TRIGGER %I AFTER %s ON %s FOR EACH ROW %s EXECUTE FUNCTION atomic.note_write(%s)',
+                             name, events, tbl, condition, arguments)
+    FROM (SELECT tbl, 'INSERT OR UPDATE OR DELETE', NULL,
+                 CASE copied_if WHEN 'true' THEN array_to_string(organization_column || key_columns, ', ') END
+          FROM atomic.copied_tables()
+          UNION ALL
+          SELECT 'atomic.audit_log', 'INSERT', $when$WHEN (NEW.action = 'access.update')$when$, NULL
+         ) t (tbl, events, condition, arguments), text('citus_outbox') name
+    UNION ALL
+    SELECT tbl, name, format('CREATE OR REPLACE TRIGGER %I AFTER TRUNCATE ON %s EXECUTE FUNCTION atomic.note_write()', name, tbl)
+    FROM atomic.copied_tables(), text('citus_outbox_truncate') name
+$$;
+
+-- The row stays locked until the commit, so an organization's messages reach each worker in order.
+CREATE FUNCTION atomic.count_change(organizations bigint[]) RETURNS jsonb
+LANGUAGE plpgsql AS $$
+DECLARE
+    counts jsonb;
+BEGIN
+    WITH counted AS (
+        INSERT INTO atomic.change_counts AS c SELECT id, 1 FROM unnest(organizations) id ORDER BY id
+        ON CONFLICT (organization_id) DO UPDATE SET count = c.count + 1 RETURNING *)
+    SELECT jsonb_object_agg(organization_id, count) INTO counts FROM counted;
+    RETURN counts;
+END $$;
+
+-- Takes this transaction's notes, and gives the steps that they call for.
+CREATE FUNCTION atomic.take_steps() RETURNS SETOF jsonb
+LANGUAGE plpgsql AS $$
+DECLARE
+    batch CONSTANT int := 2000;
+    t record;
+    notes CONSTANT text := 'SELECT key FROM atomic.outbox WHERE holder = pg_current_xact_id() AND tbl = $1';
+    tables refcursor;
+BEGIN
+    OPEN tables SCROLL FOR
+        SELECT tbl::regclass, bool_or(key IS NULL) AS is_whole,
+               (SELECT string_agg(format('t.%1$I = k.%1$I', name), ' AND ') FROM jsonb_object_keys(min(key::text)::jsonb) name) AS same_key
+        FROM atomic.outbox WHERE holder = pg_current_xact_id() AND tbl IS NOT NULL GROUP BY tbl ORDER BY tbl;
+    LOOP
+        FETCH tables INTO t;
+        EXIT WHEN NOT FOUND;
+        IF t.is_whole THEN
+            RETURN NEXT jsonb_build_object('table', t.tbl, 'clear', true);
+        ELSE
+            RETURN QUERY SELECT jsonb_build_object('table', t.tbl, 'delete', jsonb_agg(key))
+            FROM (SELECT key, row_number() OVER () / batch AS part FROM atomic.outbox
+                  WHERE holder = pg_current_xact_id() AND tbl = t.tbl) keys GROUP BY part;
+        END IF;
+    END LOOP;
+    MOVE ABSOLUTE 0 IN tables;
+    LOOP
+        FETCH tables INTO t;
+        EXIT WHEN NOT FOUND;
+        RETURN QUERY EXECUTE format(
+            'SELECT jsonb_build_object(''table'', $1, ''insert'', jsonb_agg(version))
+             FROM (SELECT to_jsonb(t) AS version, row_number() OVER () / $2 AS part FROM %s) versions GROUP BY part ORDER BY part',
+            CASE WHEN t.is_whole
+                THEN format('%s t WHERE %s', t.tbl, (SELECT copied_if FROM atomic.copied_tables() WHERE tbl = t.tbl))
+                ELSE format('(%s GROUP BY key) n, jsonb_populate_record(NULL::%2$s, n.key) k, %2$s t WHERE %3$s', notes, t.tbl, t.same_key) END)
+        USING t.tbl, batch;
+    END LOOP;
+    CLOSE tables;
+    RETURN QUERY SELECT jsonb_build_object('access', atomic.access_in_json())
+    WHERE EXISTS (SELECT FROM atomic.outbox WHERE holder = pg_current_xact_id() AND tbl IS NULL);
+    DELETE FROM atomic.outbox WHERE holder = pg_current_xact_id();
+END $$;
+
+CREATE FUNCTION atomic.access_in_json() RETURNS jsonb
+STABLE LANGUAGE sql AS $$
+    SELECT coalesce(jsonb_object_agg(db_role::text, kind), '{}')
+    FROM (SELECT db_role, kind FROM atomic.access_grants WHERE db_role <> 0::oid ORDER BY 1, 2 DESC) grants
+$$;
+
+CREATE FUNCTION atomic.send_outbox() RETURNS void
+SET search_path = pg_catalog, pg_temp SET jit = off SET quote_all_identifiers = off SET enable_seqscan = off
+LANGUAGE plpgsql AS $$
+DECLARE
+    organizations bigint[] := ARRAY(SELECT DISTINCT organization_id FROM atomic.outbox WHERE holder = pg_current_xact_id());
+    counts jsonb;
+    steps jsonb := '[]';
+    step jsonb;
+BEGIN
+    IF organizations = '{}' THEN
+        RETURN;
+    END IF;
+    counts := atomic.count_change(organizations);
+    FOR step IN SELECT atomic.take_steps() LOOP
+        IF pg_column_size(steps) > 1000000 THEN
+            PERFORM atomic.post(jsonb_build_object('counts', counts, 'steps', steps)::text);
+            counts := atomic.count_change(organizations);
+            steps := '[]';
+        END IF;
+        steps := steps || step;
+    END LOOP;
+    PERFORM atomic.post(jsonb_build_object('counts', counts, 'steps', steps)::text);
+END $$;
+
+-- A write may have gone unnoted while one of those triggers was off. A change that is counted and
+-- never sent leaves every worker out of date.
+CREATE FUNCTION atomic.distrust_copies_if_unwatched(target regclass) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    IF EXISTS (SELECT FROM atomic.cluster_keys WHERE NOT is_worker) AND EXISTS (
+        SELECT FROM atomic.outbox_triggers() LEFT JOIN pg_trigger ON tgrelid = tbl AND tgname = name
+        WHERE tbl = target AND tgenabled IS DISTINCT FROM 'A')
+    THEN
+        PERFORM atomic.count_change('{0}');
+        RAISE WARNING USING
+            MESSAGE = 'distributed tables are shut to members', HINT = 'Run atomic_enable_citus() when you are done.',
+            DETAIL = format('Changes to %s no longer reach the workers.', target);
+    END IF;
+END $$;
+-- The workers' half of keeping the copies. atomic_citus.mailbox is a reference table, so Citus takes
+-- each insert to every worker under two-phase commit. Its trigger acts on the row, and stores nothing.
+
+-- Replica mode leaves out the guards, foreign keys and audit entries, which the coordinator has seen to.
+CREATE FUNCTION atomic.receive() RETURNS trigger
+SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off SET session_replication_role = replica
+SET atomic.trusted = on SET atomic.ticket = '' SET atomic.notify = off SET citus.enable_ddl_propagation = off
+LANGUAGE plpgsql AS $$
+DECLARE
+    is_from_superuser boolean := rolsuper FROM pg_roles WHERE rolname = session_user;
+    message jsonb;
+BEGIN
+    IF NOT is_from_superuser AND atomic.is_signed(NEW.message, NEW.signature) IS NOT TRUE
+       AND (EXISTS (SELECT FROM atomic.cluster_keys) OR NEW.signature IS NULL)
+    THEN
+        RAISE insufficient_privilege USING
+            MESSAGE = 'permission denied to write to the mailbox', DETAIL = 'The coordinator has not signed the message.';
+    ELSIF atomic.node_group() = 0 OR NOT is_from_superuser AND NOT EXISTS (SELECT FROM atomic.cluster_keys) THEN
+        RETURN NULL;
+    END IF;
+    message := NEW.message;
+    IF message ? 'key' AND is_from_superuser THEN
+        PERFORM atomic.start_copy(message);
+    ELSIF EXISTS (SELECT FROM atomic.cluster_keys) AND atomic.is_next(message -> 'counts', is_from_superuser) THEN
+        PERFORM atomic.take_step(step) FROM jsonb_array_elements(message -> 'steps') step;
+    END IF;
+    RETURN NULL;
+END $$;
+
+-- 0 on the coordinator.
+CREATE FUNCTION atomic.node_group() RETURNS int
+STABLE LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN (SELECT groupid FROM pg_catalog.pg_dist_local_group);
+END $$;
+
+-- Counts a message, unless this worker has missed one before it. It then stays out of date, and says so
+-- to each ticket. A message that has been seen is a replay, unless the coordinator has gone back in time.
+CREATE FUNCTION atomic.is_next(counts jsonb, is_from_superuser boolean) RETURNS boolean
+LANGUAGE plpgsql AS $$
+DECLARE
+    least_step bigint;
+    greatest_step bigint;
+BEGIN
+    -- The update waits for the message before, whose commit may still be on its way.
+    WITH held AS (
+        INSERT INTO atomic.change_counts AS c SELECT key::bigint, 0 FROM jsonb_each(counts) ORDER BY 1
+        ON CONFLICT (organization_id) DO UPDATE SET count = c.count
+        RETURNING (counts ->> organization_id::text)::bigint - count AS step)
+    SELECT min(step), max(step) INTO least_step, greatest_step FROM held;
+    IF least_step < 1 AND NOT is_from_superuser THEN
+        RAISE insufficient_privilege USING
+            MESSAGE = 'permission denied to write to the mailbox', DETAIL = 'This worker has seen the message before.';
+    ELSIF least_step < 1 THEN
+        UPDATE atomic.change_counts SET count = -1 WHERE counts ? organization_id::text;
+    ELSIF coalesce(greatest_step, 1) = 1 THEN
+        UPDATE atomic.change_counts SET count = count + 1
+        WHERE organization_id = ANY (ARRAY(SELECT jsonb_object_keys(counts)::bigint));
+        RETURN true;
+    END IF;
+    RETURN false;
+END $$;
+
+CREATE FUNCTION atomic.take_step(step jsonb) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    tbl regclass := step ->> 'table';
+BEGIN
+    IF step ? 'access' THEN
+        PERFORM atomic.copy_access(step -> 'access');
+    ELSIF step ? 'collected' THEN
+        DELETE FROM atomic.audit_log
+        WHERE id = ANY (ARRAY(SELECT jsonb_array_elements(step -> 'collected' -> atomic.node_group()::text)::bigint));
+    ELSIF NOT atomic.is_own(tbl) THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('workers hold no copy of %s', tbl);
+    ELSIF step ? 'clear' THEN
+        EXECUTE format('DELETE FROM %s', tbl);
+    ELSIF step ? 'delete' THEN
+        EXECUTE format('DELETE FROM %1$s t USING jsonb_populate_recordset(NULL::%1$s, $1) k WHERE %2$s', tbl, (
+            SELECT string_agg(format('t.%1$I = k.%1$I', name), ' AND ') FROM jsonb_object_keys(step #> '{delete,0}') name))
+        USING step -> 'delete';
+    ELSE
+        -- JSON has one null for both kinds. A role that this worker lacks can't connect to it.
+        EXECUTE format(
+            'INSERT INTO %1$s SELECT %2$s FROM jsonb_array_elements($1) given, jsonb_populate_record(NULL::%1$s,
+                 CASE WHEN NOT given ? ''db_role'' OR to_regrole(given ->> ''db_role'') IS NOT NULL THEN given END) r
+             WHERE NOT r IS NULL', tbl, (
+            SELECT string_agg(format(CASE WHEN atttypid = 'jsonb'::regtype THEN 'coalesce(r.%I, ''null'')' ELSE 'r.%I' END, attname),
+                              ', ' ORDER BY attnum)
+            FROM pg_attribute WHERE attrelid = tbl AND attnum > 0 AND NOT attisdropped))
+        USING step -> 'insert';
+    END IF;
+END $$;
+
+CREATE FUNCTION atomic.copy_access(wanted jsonb) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    held jsonb := atomic.access_in_json();
+BEGIN
+    PERFORM atomic.set_access(to_regrole(name), wanted ->> name) FROM jsonb_object_keys(held || wanted) name
+    WHERE to_regrole(name) IS NOT NULL AND held -> name IS DISTINCT FROM wanted -> name;
+END $$;
+
+CREATE FUNCTION atomic.refuse_on_worker() RETURNS trigger
+LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE object_not_in_prerequisite_state USING
+        MESSAGE = format('table "%s" can''t be changed on a worker', TG_TABLE_NAME),
+        DETAIL = 'It is a copy of the coordinator''s.', HINT = 'Make the change on the coordinator.';
+END $$;
+
+-- The first message of atomic_enable_citus. Those after it bring every row.
+CREATE FUNCTION atomic.start_copy(message jsonb) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    DELETE FROM atomic.cluster_keys;
+    INSERT INTO atomic.cluster_keys VALUES (message ->> 'key', true);
+    DELETE FROM atomic.change_counts;
+    INSERT INTO atomic.change_counts SELECT key::bigint, value::bigint FROM jsonb_each(message -> 'counts');
+    PERFORM atomic.change_parts(format(
+        'CREATE TRIGGER citus_copy BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON %s EXECUTE FUNCTION atomic.refuse_on_worker()', tbl))
+    FROM atomic.copied_tables() WHERE NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = tbl AND tgname = 'citus_copy');
+    PERFORM atomic.prepare_node();
+END $$;
+-- Moves the audit entries that workers have written to the coordinator. src/citus/collector.rs says when.
+
+CREATE FUNCTION atomic.audits_on_workers() RETURNS boolean
+STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN atomic.node_group() = 0 AND EXISTS (
+        SELECT FROM pg_depend d JOIN pg_trigger t ON t.oid = d.objid JOIN pg_dist_partition ON logicalrelid = tgrelid
+        WHERE (d.refclassid, d.refobjid, d.classid)
+              = ('pg_proc'::regclass, 'atomic.audit_protected_row'::regproc, 'pg_trigger'::regclass));
+END $$;
+
+-- On a worker. Entries that are locked have been collected by a transaction that has yet to end here.
+CREATE FUNCTION atomic.waiting_entries() RETURNS jsonb
+SET search_path = pg_catalog, pg_temp LANGUAGE sql AS $$
+    SELECT jsonb_build_object('group', atomic.node_group(), 'entries', coalesce(jsonb_agg(entry), '[]'))
+    FROM (SELECT * FROM atomic.audit_log WHERE organization_id IS NOT NULL ORDER BY id LIMIT 20000 FOR UPDATE SKIP LOCKED) entry
+$$;
+
+-- Says how many it found. The workers delete theirs in the same two-phase commit.
+CREATE FUNCTION atomic.collect_entries() RETURNS bigint
+SET search_path = pg_catalog, pg_temp SET jit = off LANGUAGE plpgsql AS $$
+DECLARE
+    answers jsonb[];
+    collected bigint;
+BEGIN
+    LOCK atomic.outbox IN SHARE UPDATE EXCLUSIVE MODE;
+    answers := ARRAY(SELECT result::jsonb FROM run_command_on_workers('SELECT atomic.waiting_entries()') WHERE success);
+    INSERT INTO atomic.audit_log (organization_id, at, member_id, db_role, action, details, environment_id, folder_ids)
+    SELECT organization_id, at, member_id, db_role, action, details, environment_id, folder_ids
+    FROM unnest(answers) answer, jsonb_populate_recordset(NULL::atomic.audit_log, answer -> 'entries') ORDER BY at, id;
+    GET DIAGNOSTICS collected = ROW_COUNT;
+    PERFORM atomic.post(jsonb_build_object('counts', '{}'::jsonb, 'steps', jsonb_build_array(jsonb_build_object(
+        'collected', jsonb_object_agg(answer ->> 'group', jsonb_path_query_array(answer, '$.entries[*].id')))))::text)
+    FROM unnest(answers) answer HAVING collected > 0;
+    RETURN collected;
+END $$;
+-- Makes a Citus cluster ready for protected tables. Every step can be repeated.
+
+-- What the coordinator and each worker need alike.
+CREATE FUNCTION atomic.prepare_node() RETURNS void
+SET citus.enable_ddl_propagation = off LANGUAGE plpgsql AS $$
+DECLARE
+    libraries text[] := string_to_array(translate(current_setting('session_preload_libraries'), '" ', ''), ',');
+BEGIN
+    -- Citus makes a shard's policies and triggers as the table's owner, and only with this setting.
+    GRANT USAGE ON SCHEMA atomic TO PUBLIC;
+    GRANT EXECUTE ON FUNCTION atomic.guard_protected_row, atomic.audit_protected_row, atomic.guard_truncate,
+        atomic.refuse_while_shut TO PUBLIC;
+    EXECUTE format('ALTER DATABASE %I SET citus.enable_unsafe_triggers = on', current_database());
+    -- A distributed statement can be planned without a look at the policies, and so without the library.
+    IF NOT atomic.is_preloaded() THEN
+        EXECUTE format('ALTER DATABASE %I SET session_preload_libraries = %s', current_database(),
+                       (SELECT string_agg(quote_literal(name), ', ') FROM unnest(libraries || 'atomic_permissions'::text) name));
+    END IF;
+END $$;
+
+CREATE FUNCTION atomic.is_preloaded() RETURNS boolean
+STABLE LANGUAGE sql
+RETURN concat_ws(',', current_setting('shared_preload_libraries'), current_setting('session_preload_libraries'))
+       ~ '\matomic_permissions\M';
+
+-- It is no part of the extension, because Citus expects each node to have its own copy of such a table.
+CREATE FUNCTION atomic.open_mailbox() RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    roles text := string_agg(oid::regrole::text, ', ') FROM pg_roles
+        WHERE oid IN (SELECT db_role FROM atomic.access_grants UNION SELECT db_role FROM atomic.linked_logins);
+BEGIN
+    IF atomic.is_distributed(to_regclass('atomic_citus.mailbox')) THEN
+        PERFORM replicate_reference_tables('block_writes');
+        RETURN;
+    END IF;
+    -- A restore brings it back as a local table.
+    IF to_regclass('atomic_citus.mailbox') IS NULL THEN
+        CREATE SCHEMA atomic_citus;
+        GRANT USAGE ON SCHEMA atomic_citus TO PUBLIC;
+        -- Citus moves a table by logical replication only if it has a key.
+        CREATE TABLE atomic_citus.mailbox (id int PRIMARY KEY, message text NOT NULL, signature text);
+        COMMENT ON TABLE atomic_citus.mailbox IS 'Internal: carries changes of permissions to the workers. It is always empty.';
+        GRANT INSERT ON atomic_citus.mailbox TO PUBLIC;
+        CREATE TRIGGER receive BEFORE INSERT ON atomic_citus.mailbox FOR EACH ROW EXECUTE FUNCTION atomic.receive();
+    END IF;
+    -- Citus gives the workers a role that is older than itself only once a table depends on it.
+    IF roles IS NOT NULL THEN
+        EXECUTE format('GRANT INSERT ON atomic_citus.mailbox TO %s', roles);
+    END IF;
+    PERFORM create_reference_table('atomic_citus.mailbox');
+    IF roles IS NOT NULL THEN
+        EXECUTE format('REVOKE INSERT ON atomic_citus.mailbox FROM %s', roles);
+    END IF;
+END $$;
+
+CREATE FUNCTION atomic.check_can_enable_citus() RETURNS void
+STABLE LANGUAGE plpgsql AS $$
+BEGIN
+    IF NOT (SELECT rolsuper FROM pg_roles WHERE oid = atomic.acting_role()) THEN
+        RAISE insufficient_privilege USING MESSAGE = 'permission denied to enable Citus', DETAIL = 'Only a superuser can.';
+    ELSIF NOT atomic.has_citus() THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = 'this database does not have Citus', HINT = 'Run CREATE EXTENSION citus first.';
+    ELSIF atomic.node_group() <> 0 THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE = 'this is a Citus worker', HINT = 'Run it on the coordinator.';
+    ELSIF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = 'Citus can''t be enabled at this isolation level', HINT = 'Use READ COMMITTED.',
+            DETAIL = 'The workers would miss what was changed after the transaction began.';
+    END IF;
+END $$;
+
+CREATE FUNCTION atomic_enable_citus() RETURNS void
+SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off SET quote_all_identifiers = off LANGUAGE plpgsql AS $$
+DECLARE
+    wanted record;
+BEGIN
+    PERFORM atomic.check_can_enable_citus();
+    IF NOT atomic.is_preloaded() THEN
+        RAISE NOTICE 'have every other session on this database reconnect' USING
+            DETAIL = 'From now on, each loads atomic_permissions as it starts.';
+    END IF;
+    PERFORM atomic.prepare_node(), set_config('citus.enable_unsafe_triggers', 'on', false);
+    PERFORM atomic.open_mailbox();
+
+    -- Making a trigger also keeps every other writer out until the commit.
+    FOR wanted IN SELECT * FROM atomic.outbox_triggers() ORDER BY tbl LOOP
+        PERFORM atomic.change_parts(wanted.definition);
+        PERFORM atomic.change_parts(format('ALTER TABLE %s ENABLE ALWAYS TRIGGER %I', wanted.tbl, wanted.name));
+    END LOOP;
+    INSERT INTO atomic.cluster_keys SELECT concat(gen_random_uuid(), gen_random_uuid(), gen_random_uuid()), false
+    WHERE NOT EXISTS (SELECT FROM atomic.cluster_keys);
+    PERFORM atomic.post(jsonb_build_object(
+        'key', key, 'counts', (SELECT coalesce(jsonb_object_agg(organization_id, count), '{}') FROM atomic.change_counts))::text)
+    FROM atomic.cluster_keys;
+    PERFORM atomic.note(tbl) FROM (SELECT tbl FROM atomic.copied_tables() UNION ALL SELECT NULL) everything;
+    PERFORM atomic.send_outbox();
+
+    PERFORM atomic.enforce(child, rule) FROM atomic.parent_links(), atomic.rule_of(child) rule
+    WHERE child NOT IN (SELECT inhrelid FROM pg_inherits) AND rule IS NOT NULL AND atomic.flaw(child) IS NULL
+      AND atomic.follows_by_foreign_key(child, rule.policy ->> 'parent_column')
+      AND NOT atomic.says_sees_parent(child);
+END $$;
+COMMENT ON FUNCTION atomic_enable_citus IS
+    'Gives each Citus worker a copy of the permissions, and keeps it exact. Call it again after adding a node.';
+-- Findings about a Citus cluster.
+
+-- Equal for two tables that have the same parts. Those on TRUNCATE follow from the rest.
+CREATE FUNCTION atomic.parts_digest(tbl regclass) RETURNS text
+STABLE LANGUAGE sql AS $$
+    SELECT md5(concat(
+        (SELECT (relrowsecurity, relforcerowsecurity) FROM pg_class WHERE oid = tbl),
+        ARRAY(SELECT (purpose, is_permissive, is_general, reads, writes)::text FROM atomic.policies_of(tbl) ORDER BY 1),
+        ARRAY(SELECT (kind, enabled, arguments)::text FROM atomic.triggers_of(tbl)
+              WHERE coalesce(kind, '') NOT IN ('atomic_truncate', 'atomic_shut') ORDER BY 1)))
+$$;
+
+-- What a node says of itself, for the coordinator to compare.
+CREATE FUNCTION atomic.node_state() RETURNS jsonb
+STABLE SET search_path = pg_catalog, pg_temp SET jit = off SET quote_all_identifiers = off
+SET citus.override_table_visibility = off LANGUAGE sql AS $$
+    SELECT jsonb_build_object(
+        'key', (SELECT encode(sha256(convert_to(key, 'UTF8')), 'hex') FROM atomic.cluster_keys),
+        'counts', (SELECT jsonb_object_agg(organization_id, count) FROM atomic.change_counts),
+        'access', atomic.access_in_json(),
+        'is_preloaded', atomic.is_preloaded(),
+        'shown_text', (SELECT setting::int FROM pg_settings WHERE name = 'track_activity_query_size'),
+        'has_old_entries', EXISTS (SELECT FROM atomic.audit_log WHERE organization_id IS NOT NULL AND at < now() - interval '1 minute'),
+        'tables', (SELECT jsonb_object_agg(polrelid::regclass, atomic.parts_digest(polrelid))
+                   FROM pg_policy WHERE polname = 'atomic_permissions'))
+$$;
+
+CREATE FUNCTION atomic.citus_findings() RETURNS SETOF atomic.finding
+STABLE LANGUAGE plpgsql AS $$
+DECLARE
+    enable CONSTANT text := 'SELECT @extschema@.atomic_enable_citus();';
+    own jsonb;
+BEGIN
+    IF NOT atomic.has_citus() THEN
+        RETURN;
+    ELSIF atomic.node_group() <> 0 THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE = 'this is a Citus worker', HINT = 'Run the doctor on the coordinator.';
+    ELSIF NOT atomic.is_citus_enabled() THEN
+        RETURN QUERY SELECT 'error', 'citus_not_enabled', tbl::text, 'The table is distributed, and no worker knows who is acting.', enable
+        FROM atomic.covered_tables() tbl WHERE atomic.is_distributed(tbl);
+        RETURN;
+    END IF;
+    own := atomic.node_state();
+    RETURN QUERY
+    WITH nodes AS MATERIALIZED (
+        SELECT n.groupid, format('%s:%s', nodename, nodeport) AS node, result, CASE WHEN success THEN result::jsonb END AS state
+        FROM run_command_on_workers('SELECT atomic.node_state()') JOIN pg_dist_node n USING (nodename, nodeport)
+        UNION ALL SELECT 0, 'the coordinator', NULL, own),
+    workers AS (SELECT * FROM nodes WHERE groupid <> 0 AND state IS NOT NULL)
+
+    SELECT 'error', 'worker_unreachable', node, 'It does not answer, so no permission can be changed: ' || result,
+           'SELECT * FROM citus_check_cluster_node_health();'
+    FROM nodes WHERE state IS NULL
+    UNION ALL
+    SELECT 'error', 'worker_out_of_date', node, problem, enable FROM workers, LATERAL (SELECT CASE
+        WHEN state -> 'key' <> own -> 'key' THEN 'It has no copy of the permissions, so its shards are shut to members.'
+        WHEN EXISTS (SELECT FROM jsonb_each_text(own -> 'counts') WHERE coalesce(state -> 'counts' ->> key, '0')::bigint < value::bigint)
+            THEN 'It has missed a change, so its shards are shut to the members concerned.'
+        WHEN state -> 'access' <> own -> 'access'
+            THEN 'Its roles or their access differ from the coordinator''s. Create any role that it lacks.' END) p (problem)
+    WHERE problem IS NOT NULL
+    UNION ALL
+    SELECT 'error', 'library_not_preloaded', node,
+           'A session here can send a distributed statement without saying who is acting, or may have to reconnect.', enable
+    FROM nodes WHERE state -> 'is_preloaded' = 'false' AND NOT EXISTS (
+        SELECT FROM pg_db_role_setting JOIN pg_database d ON d.oid = setdatabase, unnest(setconfig) setting
+        WHERE datname = current_database() AND setrole = 0 AND setting ~ '^session_preload_libraries=.*atomic_permissions')
+    UNION ALL
+    SELECT 'error', 'ticket_exposed', node,
+           'It shows more of each statement than the coordinator does, so sessions of one role can read each other''s tickets.',
+           format('SELECT run_command_on_workers(''ALTER SYSTEM SET track_activity_query_size = %s'');', own -> 'shown_text')
+    FROM workers WHERE state -> 'shown_text' > own -> 'shown_text'
+    UNION ALL
+    SELECT 'warning', 'entries_waiting', node, 'It has audit entries that have not reached the coordinator.',
+           'SELECT atomic.collect_entries();'
+    FROM workers WHERE state -> 'has_old_entries' = 'true'
+    UNION ALL
+    SELECT 'error', 'protection_off', tbl::text,
+           format('The parts of shard %s on %s are not the table''s.', min(shard), node), atomic.protect_again(tbl)
+    FROM atomic.covered_tables() tbl JOIN pg_dist_shard ON logicalrelid = tbl JOIN pg_dist_placement USING (shardid)
+    JOIN nodes USING (groupid), shard_name(tbl, shardid, skip_qualify_public => false) shard
+    WHERE state IS NOT NULL AND state -> 'tables' -> shard IS DISTINCT FROM own -> 'tables' -> tbl::text GROUP BY tbl, node
+    UNION ALL
+    SELECT 'error', 'parent_distributed', child::text,
+           format('It follows %s, which is distributed, so it can show members no row until it is too.', parent),
+           format('SELECT create_distributed_table(%L, %L, colocate_with => %L);', child, (
+               SELECT min(name) FROM atomic.foreign_keys() k JOIN pg_attribute ON (attrelid, attnum) = (k.parent, k.parent_key)
+               WHERE (k.child, k.parent) = (l.child, l.parent) AND attname = column_to_column_name(logicalrelid, partkey)), parent)
+    FROM atomic.parent_links() l JOIN pg_dist_partition ON logicalrelid = parent
+    WHERE NOT atomic.is_distributed(child) AND child NOT IN (SELECT inhrelid FROM pg_inherits);
+END $$;
 -- The triggers that a table's description calls for. BEFORE triggers fire in the order of their names.
 
 -- `always` marks those that must fire in a restore and in replication too.
@@ -5271,10 +6120,10 @@ STABLE LANGUAGE sql AS $$
                         THEN everyone
                     -- Any role may meet these in a policy or a plan, and is then told that no member is acting.
                     -- Without access to the schema it can't call them by name.
-                    WHEN proname IN ('permits', 'permits_by', 'column_level', 'is_operator', 'parent_keys') THEN '{public}'
+                    WHEN proname IN ('permits', 'permits_by', 'column_level', 'is_operator', 'parent_keys', 'sees_parent') THEN '{public}'
                     -- A role that reads all data, as for backups, meets these in atomic.audit_trail.
                     WHEN proname IN ('entry_author', 'entry_summary') THEN '{public}'
-                    WHEN proname IN ('protection', 'protection_details', 'policy_rule', 'parent_links') THEN operators END
+                    WHEN proname IN ('protection', 'protection_details', 'policy_rule', 'parent_links', 'is_shard', 'has_citus') THEN operators END
         FROM pg_proc WHERE oid IN (SELECT atomic.members_of_extension('pg_proc'))
         UNION ALL
         SELECT tbl, CASE WHEN (described).guard IS NULL THEN 'SELECT' ELSE 'SELECT, INSERT, UPDATE, DELETE' END,
@@ -5366,6 +6215,10 @@ CREATE EVENT TRIGGER atomic_keep_protection_after_drop ON sql_drop EXECUTE FUNCT
 CREATE EVENT TRIGGER atomic_keep_functions ON ddl_command_end
 WHEN TAG IN ('CREATE FUNCTION', 'ALTER FUNCTION', 'CREATE PROCEDURE', 'ALTER PROCEDURE', 'ALTER ROUTINE', 'ALTER EXTENSION')
 EXECUTE FUNCTION atomic.keep_functions();
+CREATE EVENT TRIGGER atomic_keep_copies ON ddl_command_end EXECUTE FUNCTION atomic.keep_copies();
+CREATE EVENT TRIGGER atomic_keep_copies_after_drop ON sql_drop EXECUTE FUNCTION atomic.keep_copies();
+ALTER EVENT TRIGGER atomic_keep_copies ENABLE ALWAYS;
+ALTER EVENT TRIGGER atomic_keep_copies_after_drop ENABLE ALWAYS;
 ALTER EVENT TRIGGER atomic_keep_protection ENABLE ALWAYS;
 ALTER EVENT TRIGGER atomic_keep_protection_after_drop ENABLE ALWAYS;
 ALTER EVENT TRIGGER atomic_keep_functions ENABLE ALWAYS;

@@ -86,9 +86,7 @@ fn a_change_of_identity_inside_a_transaction_follows_savepoints() {
         ("ROLLBACK TO b", ANAS),
         (&format!("{AS_FEMI}; {SEEN}; RELEASE b"), FEMIS),
         (
-            &format!(
-                "DO $$ BEGIN PERFORM atomic_act_as('ana@example.com'); PERFORM FROM events; RAISE 'no'; EXCEPTION WHEN others THEN END $$"
-            ),
+            "DO $$ BEGIN PERFORM atomic_act_as('ana@example.com'); PERFORM FROM events; RAISE 'no'; EXCEPTION WHEN others THEN END $$",
             FEMIS,
         ),
         ("SELECT atomic_logout()", "28000"),
