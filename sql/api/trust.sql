@@ -37,7 +37,7 @@ END $$;
 CREATE FUNCTION atomic.marked_functions() RETURNS SETOF regprocedure
 STABLE LANGUAGE sql AS $$
     SELECT oid FROM pg_proc, pg_options_to_table(proconfig)
-    WHERE proconfig IS NOT NULL AND lower(option_name) = 'atomic.trusted' AND oid <> 'atomic.receive'::regproc
+    WHERE proconfig IS NOT NULL AND lower(option_name) = 'atomic.trusted' AND oid <> 'atomic.act_on'::regproc
 $$;
 
 -- Postgres lets anyone write the clause. It gives nothing while its function is theirs, but would once

@@ -1,30 +1,31 @@
 -- The workers' half of keeping the copies. atomic_citus.mailbox is a reference table, so Citus takes
 -- each insert to every worker under two-phase commit. Its trigger acts on the row, and stores nothing.
 
--- Replica mode leaves out the guards, foreign keys and audit entries, which the coordinator has seen to.
+-- A worker that has no key yet can check no signature, and heeds only a superuser.
 CREATE FUNCTION atomic.receive() RETURNS trigger
-SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off SET session_replication_role = replica
-SET atomic.trusted = on SET atomic.ticket = '' SET atomic.notify = off SET citus.enable_ddl_propagation = off
-LANGUAGE plpgsql AS $$
+SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
     is_from_superuser boolean := rolsuper FROM pg_roles WHERE rolname = session_user;
-    message jsonb;
 BEGIN
-    IF NOT is_from_superuser AND atomic.is_signed(NEW.message, NEW.signature) IS NOT TRUE
-       AND (EXISTS (SELECT FROM atomic.cluster_keys) OR NEW.signature IS NULL)
-    THEN
+    IF is_from_superuser OR atomic.is_signed(NEW.message, NEW.signature) THEN
+        PERFORM atomic.act_on(NEW.message::jsonb, is_from_superuser) WHERE atomic.node_group() <> 0;
+    ELSIF EXISTS (SELECT FROM atomic.cluster_keys) THEN
         RAISE insufficient_privilege USING
             MESSAGE = 'permission denied to write to the mailbox', DETAIL = 'The coordinator has not signed the message.';
-    ELSIF atomic.node_group() = 0 OR NOT is_from_superuser AND NOT EXISTS (SELECT FROM atomic.cluster_keys) THEN
-        RETURN NULL;
     END IF;
-    message := NEW.message;
+    RETURN NULL;
+END $$;
+
+-- Replica mode leaves out the guards, foreign keys and audit entries, which the coordinator has seen to.
+CREATE FUNCTION atomic.act_on(message jsonb, is_from_superuser boolean) RETURNS void
+SET jit = off SET session_replication_role = replica SET atomic.trusted = on SET atomic.ticket = ''
+SET atomic.notify = off SET citus.enable_ddl_propagation = off LANGUAGE plpgsql AS $$
+BEGIN
     IF message ? 'key' AND is_from_superuser THEN
         PERFORM atomic.start_copy(message);
     ELSIF EXISTS (SELECT FROM atomic.cluster_keys) AND atomic.is_next(message -> 'counts', is_from_superuser) THEN
         PERFORM atomic.take_step(step) FROM jsonb_array_elements(message -> 'steps') step;
     END IF;
-    RETURN NULL;
 END $$;
 
 -- 0 on the coordinator.

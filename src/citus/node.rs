@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use crate::model::Id;
 use crate::pg::scan::{Index, Key};
 use crate::pg::value::Value;
-use crate::pg::{Text, relation};
+use crate::pg::{self, Text, relation};
 
 const KEYS: Index = Index { table: c"cluster_keys", name: c"cluster_keys_pkey" };
 const COUNTS: Index = Index { table: c"change_counts", name: c"change_counts_pkey" };
@@ -25,7 +25,9 @@ pub fn this() -> Option<Node> {
     let read = |[key, is_worker]: [Value<'_>; 2]| {
         Some(Node { key: key.text().to_owned(), is_worker: is_worker.bool() })
     };
-    relation::exists(KEYS.table).then(|| KEYS.find_latest(&[], [c"key", c"is_worker"], read))?
+    // The library can be preloaded where the extension is not, and anyone could make such tables there.
+    let is_there = pg::is_installed() && relation::exists(KEYS.table);
+    is_there.then(|| KEYS.find_latest(&[], [c"key", c"is_worker"], read))?
 }
 
 impl Node {

@@ -35,6 +35,11 @@ pub fn schema() -> Oid {
     unsafe { pg_sys::get_namespace_oid(SCHEMA.as_ptr(), true) }
 }
 
+pub fn is_installed() -> bool {
+    // SAFETY: the name is a C string, and callers run inside a transaction.
+    unsafe { pg_sys::get_extension_oid(c"atomic_permissions".as_ptr(), true) != Oid::INVALID }
+}
+
 fn type_named(name: &CStr) -> Oid {
     let (cache, column) =
         (pg_sys::SysCacheIdentifier::TYPENAMENSP as i32, pg_sys::Anum_pg_type_oid as i16);

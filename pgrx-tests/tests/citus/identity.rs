@@ -220,6 +220,21 @@ fn other_sessions_of_a_role_never_see_its_tickets() {
 }
 
 #[test]
+fn tables_that_imitate_the_extensions_are_left_alone() {
+    let citus = Citus::start("shared_preload_libraries = 'citus, atomic_permissions'");
+    run_each(
+        &mut citus.connect(),
+        "CREATE SCHEMA atomic; CREATE TABLE atomic.cluster_keys (key text PRIMARY KEY, is_worker boolean); \
+         INSERT INTO atomic.cluster_keys VALUES ('mine', false); \
+         CREATE TABLE events (id int); SELECT create_distributed_table('events', 'id'); GRANT ALL ON events TO app",
+    );
+    assert_eq!(
+        citus.connect_to("postgres", "app").outcome("INSERT INTO events VALUES (1)"),
+        "ok 1"
+    );
+}
+
+#[test]
 fn a_definers_privileges_reach_the_workers_only_if_it_is_trusted() {
     let (citus, mut operator) = acme();
     operator.run(&format!(
