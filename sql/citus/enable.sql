@@ -30,11 +30,6 @@ DECLARE
     roles text := string_agg(oid::regrole::text, ', ') FROM pg_roles
         WHERE oid IN (SELECT db_role FROM atomic.access_grants UNION SELECT db_role FROM atomic.linked_logins);
 BEGIN
-    IF atomic.is_distributed(to_regclass('atomic_citus.mailbox')) THEN
-        PERFORM replicate_reference_tables('block_writes');
-        RETURN;
-    END IF;
-    -- A restore brings it back as a local table.
     IF to_regclass('atomic_citus.mailbox') IS NULL THEN
         CREATE SCHEMA atomic_citus;
         GRANT USAGE ON SCHEMA atomic_citus TO PUBLIC;
@@ -42,7 +37,15 @@ BEGIN
         CREATE TABLE atomic_citus.mailbox (id int PRIMARY KEY, message text NOT NULL, signature text);
         COMMENT ON TABLE atomic_citus.mailbox IS 'Internal: carries changes of permissions to the workers. It is always empty.';
         GRANT INSERT ON atomic_citus.mailbox TO PUBLIC;
+    END IF;
+    -- DROP EXTENSION takes the trigger and leaves the table.
+    IF NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = to_regclass('atomic_citus.mailbox') AND tgname = 'receive') THEN
         CREATE TRIGGER receive BEFORE INSERT ON atomic_citus.mailbox FOR EACH ROW EXECUTE FUNCTION atomic.receive();
+    END IF;
+    -- A restore brings it back as a local table.
+    IF atomic.is_distributed(to_regclass('atomic_citus.mailbox')) THEN
+        PERFORM replicate_reference_tables('block_writes');
+        RETURN;
     END IF;
     -- Citus gives the workers a role that is older than itself only once a table depends on it.
     IF roles IS NOT NULL THEN

@@ -193,3 +193,17 @@ fn only_a_superuser_on_the_coordinator_enables_citus() {
     );
     assert_eq!([operator.outcome(ENABLE), operator.outcome(ENABLE)], ["ok 1"; 2]);
 }
+
+#[test]
+fn the_extension_is_dropped_created_and_enabled_again() {
+    let (citus, mut operator) = acme();
+    run_each(
+        &mut operator,
+        "DROP TABLE events; DROP EXTENSION atomic_permissions CASCADE; CREATE EXTENSION atomic_permissions",
+    );
+    operator.run(&format!("SELECT atomic_grant_access('app', 'application'); {FIXTURE} {FILL}"));
+    for step in [ENABLE, DISTRIBUTE] {
+        operator.run(step);
+    }
+    assert_eq!(citus.member("ana").value(SEEN), ANAS);
+}
