@@ -83,8 +83,8 @@ fn measure_reads(citus: &Citus, report: &mut Report) -> Result<()> {
     );
     let page = "SELECT * FROM $events WHERE environment_id = 1 ORDER BY updated_at DESC LIMIT 50";
     let mut worker = over_loopback(&citus.workers[0])?;
-    // It has no identity, so it sends no ticket.
-    let mut floor = citus.connect_to("postgres", "app");
+    // A superuser sends no ticket.
+    let mut floor = citus.connect();
     for (name, sql) in [
         ("One tenant's first page", page),
         (

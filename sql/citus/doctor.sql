@@ -81,6 +81,13 @@ BEGIN
     JOIN nodes USING (groupid), shard_name(tbl, shardid, skip_qualify_public => false) shard
     WHERE state IS NOT NULL AND state -> 'tables' -> shard IS DISTINCT FROM own -> 'tables' -> tbl::text GROUP BY tbl, node
     UNION ALL
+    SELECT 'info', 'moves_must_block', tbl::text,
+           'Row security stops logical replication into its shards, so a move ends only with shard_transfer_mode => ''block_writes''.',
+           'SELECT * FROM get_rebalance_table_shards_plan();'
+    FROM atomic.covered_tables() tbl JOIN pg_class c ON c.oid = tbl JOIN pg_roles r ON r.oid = relowner
+    WHERE atomic.is_distributed(tbl) AND NOT relispartition
+      AND (current_setting('server_version_num')::int < 160000 OR NOT (rolsuper OR rolbypassrls))
+    UNION ALL
     SELECT 'error', 'parent_distributed', child::text,
            format('It follows %s, which is distributed, so it can show members no row until it is too.', parent),
            format('SELECT create_distributed_table(%L, %L, colocate_with => %L);', child, (

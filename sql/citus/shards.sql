@@ -10,13 +10,15 @@ BEGIN
     RETURN EXISTS (SELECT FROM pg_catalog.pg_dist_partition WHERE logicalrelid = tbl);
 END $$;
 
+-- One that has been moved or split counts until Citus drops it.
 CREATE FUNCTION atomic.is_shard(tbl regclass) RETURNS boolean
 STABLE LANGUAGE plpgsql AS $$
 BEGIN
     IF NOT atomic.has_citus() THEN
         RETURN false;
     END IF;
-    RETURN pg_catalog.relation_is_a_known_shard(tbl) IS TRUE;
+    RETURN pg_catalog.relation_is_a_known_shard(tbl) IS TRUE
+        OR EXISTS (SELECT FROM pg_catalog.pg_dist_cleanup WHERE object_type = 1 AND object_name = (pg_identify_object('pg_class'::regclass, tbl, 0)).identity);
 END $$;
 
 -- On the coordinator, a shard is known only by its name until Citus has finished making it: over a
@@ -128,7 +130,7 @@ BEGIN
     CLOSE touched;
 END $$;
 
--- Whether a table's policy should say atomic.sees_parent in place of its EXISTS: see src/planner/citus.rs.
+-- Whether a table's policy should say atomic.sees_parent in place of its EXISTS: see src/planner/citus/parents.rs.
 CREATE FUNCTION atomic.follows_by_foreign_key(tbl regclass, column_name text) RETURNS boolean
 STABLE LANGUAGE sql AS $$
     SELECT atomic.is_citus_enabled() AND count(*) = 1 AND NOT bool_or(atomic.is_own(parent))

@@ -3,7 +3,7 @@
 
 -- The functions that policies and triggers call stay as the extension made them, and stay its own.
 CREATE FUNCTION atomic.keep_functions() RETURNS event_trigger
-SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET atomic.ticket = '' LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM atomic.refuse_opening(format('change function %s', p.oid::regproc), 'Protected tables depend on it.')
     FROM pg_event_trigger_ddl_commands() c JOIN pg_proc p ON p.oid = c.objid

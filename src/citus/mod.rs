@@ -18,17 +18,24 @@ mod settling;
 mod ticket;
 
 pub use self::ticket::{refuse_for_coordinator, session};
+use crate::model::error::{Error, Kind};
 use crate::pg::citus::hooks::Work;
 use crate::pg::citus::{self, hooks};
-use crate::pg::sql;
+use crate::pg::errors::raise;
 use crate::pg::transaction::{self, Event};
+use crate::pg::{moment, sql};
 
 pub fn init() {
     ticket::init();
     if !citus::is_loaded() {
         return;
     }
-    hooks::init(before_remote_work, settling::settle_waiting);
+    hooks::init(hooks::Listener {
+        before_work,
+        after_work: ticket::leave,
+        after_command: settling::settle_waiting,
+        keeps_calls: || node::this().is_some() && moment::with_new_snapshot(ticket::is_needed),
+    });
     crate::planner::citus::init();
     transaction::listen(|event| match event {
         Event::Committing => {
@@ -40,17 +47,27 @@ pub fn init() {
         Event::Ended { since: 0 } => {
             settling::forget();
             outbox::forget();
-            ticket::forget();
+            ticket::forget(0);
             collector::forget();
-            hooks::forget_plan();
         }
-        Event::Ended { .. } => hooks::forget_plan(),
+        Event::Ended { since } => ticket::forget(since),
     });
 }
 
 /// Brings the workers up to date with this transaction. True if they then hold a ticket.
-fn before_remote_work(work: Work) -> bool {
+fn before_work(work: Work) -> bool {
+    ticket::enter();
     let Some(node) = node::this().filter(|_| !outbox::is_sending()) else { return false };
+    // No setting can change in parallel mode.
+    if transaction::is_parallel() && ticket::is_needed() {
+        let refusal = Error::new(
+            Kind::Unsupported,
+            "a function can't use a distributed table inside a parallel query",
+        );
+        raise(refusal.hint("Mark the function PARALLEL UNSAFE."));
+    } else if transaction::is_parallel() {
+        return false;
+    }
     if work == Work::Write {
         collector::note_write();
     }

@@ -41,23 +41,29 @@ thread_local! {
     /// What the workers hold, if that is known. Citus forgets a SET when its subtransaction ends.
     static SENT: RefCell<Option<(String, SubTransactionId)>> = const { RefCell::new(None) };
     static HAS_SENT: Cell<bool> = const { Cell::new(false) };
+    /// The distributed statements that are running, each with its ticket once it has one.
+    static RUNNING: RefCell<Vec<(Option<String>, SubTransactionId)>> = const { RefCell::new(Vec::new()) };
 }
 
 pub fn init() {
     setting::define(await_counts, || drop(SENT.take()));
 }
 
-pub fn forget() {
-    SENT.take();
-    HAS_SENT.set(false);
+pub fn forget(since: SubTransactionId) {
+    RUNNING.with_borrow_mut(|running| running.retain(|(_, began)| *began < since));
+    if since == 0 {
+        SENT.take();
+        HAS_SENT.set(false);
+    }
 }
 
 impl Ticket {
-    /// `None` if a worker can tell as much from its connection.
+    /// `None` for a superuser who is just that. A worker may have missed a change to any other role's access.
     fn of_caller() -> Option<Self> {
-        let (session, identity) = (Session::now(), Caller::now().identity());
-        let holder = roles::current();
-        let is_plain = [session.role, session.login] == [holder; 2];
+        let (session, identity, holder) =
+            (Session::now(), Caller::now().identity(), roles::current());
+        let is_plain =
+            [session.role, session.login] == [holder; 2] && roles::bypasses_row_security(holder);
         if is_plain && identity.is_none() && session.vouching_role.is_none() {
             return None;
         }
@@ -85,17 +91,41 @@ impl Ticket {
     }
 }
 
-/// Gives the workers the caller's ticket, unless they have it. False if none is needed.
+pub fn is_needed() -> bool {
+    HAS_SENT.get() || Ticket::of_caller().is_some()
+}
+
+pub fn enter() {
+    RUNNING.with_borrow_mut(|running| running.push((None, transaction::subtransaction())));
+}
+
+/// Gives the workers the caller's ticket, for the statement that has just entered. False if none is needed.
 pub fn send(node: &Node) -> bool {
     let sealed = Ticket::of_caller().map(|ticket| node.seal(&ticket).unwrap_or_else(|| "?".into()));
-    if sealed.is_none() && !HAS_SENT.get() {
+    let sealed = sealed.unwrap_or_default();
+    RUNNING
+        .with_borrow_mut(|running| running.last_mut().map(|(own, _)| own.replace(sealed.clone())));
+    deliver(sealed)
+}
+
+/// A statement can run inside another, for another caller, before the outer one has been sent.
+pub fn leave() {
+    let outer = RUNNING.with_borrow_mut(|running| {
+        running.pop()?.0?;
+        running.iter().rev().find_map(|(sealed, _)| sealed.clone())
+    });
+    outer.map(deliver);
+}
+
+fn deliver(sealed: String) -> bool {
+    if sealed.is_empty() && !HAS_SENT.get() {
         return false;
     }
     // Without a block, a read would go with no ticket, and so as the role that Citus connects as.
     if !settings::is(OPENS_BLOCK, c"on") {
         settings::set(OPENS_BLOCK, c"on", true);
     }
-    let wanted = (sealed.unwrap_or_default(), transaction::subtransaction());
+    let wanted = (sealed, transaction::subtransaction());
     if SENT.with_borrow(|sent| sent.as_ref() != Some(&wanted)) {
         HAS_SENT.set(true);
         setting::propagate(&wanted.0);
@@ -127,8 +157,8 @@ pub fn session(own: Session) -> Result<Session> {
     };
     if ticket.is_ahead_of(node::count) {
         return Err(Error::new(Kind::WrongState, "this worker's permissions are out of date")
-            .detail("It has missed a change, or this transaction made one over another role's connection.")
-            .hint("Commit the change first. If this persists, a superuser runs atomic_enable_citus()."));
+            .detail("It has missed a change, or this transaction made one over another connection.")
+            .hint("Commit the change first. If it was committed, a superuser runs atomic_enable_citus()."));
     }
     Ok(Session {
         role: roles::named(&ticket.role),
@@ -158,5 +188,9 @@ fn received(node: Option<&Node>, sealed: Option<CString>) -> Result<Option<Ticke
             .detail("It does not have the key that atomic.ticket was signed with.")
             .hint("After adding a node, a superuser runs atomic_enable_citus() on the coordinator.")
         })?;
-    Ok(Some(ticket).filter(Ticket::is_for_this_connection))
+    if !ticket.is_for_this_connection() {
+        return Err(Error::new(Kind::NoIdentity, "this node can't tell who is acting")
+            .detail("The ticket is another role's."));
+    }
+    Ok(Some(ticket))
 }

@@ -17,6 +17,7 @@ pub enum Kind {
     LastAdministrator,
     PastLimit,
     WrongState,
+    Unsupported,
 }
 
 #[derive(Clone, Debug)]

@@ -16,6 +16,7 @@ fn sqlstate(kind: Kind) -> PgSqlErrorCode {
         Kind::BadLink => ERRCODE_CHECK_VIOLATION,
         Kind::LastAdministrator => ERRCODE_RESTRICT_VIOLATION,
         Kind::PastLimit => ERRCODE_PROGRAM_LIMIT_EXCEEDED,
+        Kind::Unsupported => ERRCODE_FEATURE_NOT_SUPPORTED,
         Kind::WrongState => ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
     }
 }

@@ -65,6 +65,11 @@ unsafe extern "C-unwind" fn on_subtransaction(
     }
 }
 
+pub fn is_parallel() -> bool {
+    // SAFETY: this reads a variable.
+    unsafe { pg_sys::IsInParallelMode() }
+}
+
 pub fn subtransaction() -> SubTransactionId {
     // SAFETY: this reads a variable.
     unsafe { pg_sys::GetCurrentSubTransactionId() }

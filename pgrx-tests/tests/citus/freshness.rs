@@ -66,7 +66,7 @@ fn a_transaction_sees_its_own_changes_and_none_that_it_rolled_back() {
             "SELECT atomic_act_as('olivia@example.com'); {sql}; SELECT atomic_act_as('ana@example.com')"
         )
     };
-    app.run("BEGIN");
+    app.run("SET citus.multi_shard_modify_mode = sequential; BEGIN");
     for (step, expected) in [
         ("SAVEPOINT a".to_owned(), ANAS),
         (as_olivia(REVOKE), NONE),
@@ -90,6 +90,17 @@ fn a_change_that_went_over_another_roles_connections_is_an_error_until_committed
     assert_eq!(answer(&mut operator, &format!("{REVOKE}; {SEEN}; {as_ana}")), "55000");
     assert_eq!(answer(&mut operator, &format!("{REVOKE}; {as_ana}")), NONE);
     assert_copies_are_exact(&citus, &mut operator);
+}
+
+#[test]
+fn a_change_after_shards_were_read_side_by_side_is_an_error_until_committed() {
+    let (citus, _) = acme();
+    let (mut ana, one_shard) = (citus.member("ana"), "SELECT count(*) FROM events WHERE id = 1");
+    ana.run("SET citus.force_max_query_parallelization = on");
+    let change = "UPDATE atomic.action_flows SET name = name || '.' WHERE id = 1";
+    assert_eq!(answer(&mut ana, &format!("{SEEN}; {change}; {SEEN}")), "55000");
+    ana.run("RESET citus.force_max_query_parallelization");
+    assert_eq!(answer(&mut ana, &format!("{one_shard}; {change}; {SEEN}")), ANAS);
 }
 
 #[test]

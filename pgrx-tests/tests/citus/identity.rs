@@ -276,6 +276,66 @@ fn a_definers_privileges_reach_the_workers_only_if_it_is_trusted() {
 }
 
 #[test]
+fn a_definer_keeps_its_callers_view_around_another_definer_and_in_parallel_mode() {
+    let (citus, mut operator) = acme();
+    let function = |name: &str, options: &str, body: &str| {
+        format!(
+            "CREATE FUNCTION {name}() RETURNS bigint {options} LANGUAGE plpgsql AS $$ BEGIN {body}; END $$"
+        )
+    };
+    for step in [
+        "CREATE ROLE admin LOGIN; GRANT SELECT ON events TO admin; SELECT atomic_grant_access('admin', 'operator')",
+        &function(
+            "page",
+            "SECURITY DEFINER",
+            "BEGIN PERFORM FROM events; RAISE 'no'; EXCEPTION WHEN others THEN END; RETURN (SELECT count(*) FROM events)",
+        ),
+        &function(
+            "listed",
+            "SECURITY DEFINER",
+            "RETURN (WITH p AS MATERIALIZED (SELECT page()) SELECT count(*) FROM events, p)",
+        ),
+        &function(
+            "in_parallel",
+            "SECURITY DEFINER STABLE PARALLEL SAFE",
+            "RETURN (SELECT count(*) FROM events)",
+        ),
+        "ALTER FUNCTION listed OWNER TO admin; ALTER FUNCTION in_parallel OWNER TO admin",
+    ] {
+        if step.starts_with("CREATE FUNCTION") {
+            operator.run(step)
+        } else {
+            run_each(&mut operator, step)
+        }
+    }
+    let mut ana = citus.member("ana");
+    assert_eq!([ana.value("SELECT listed()"), ana.value("SELECT in_parallel()")], ["20"; 2]);
+    assert_eq!(ana.value("SELECT count(*) FROM (SELECT id FROM events LIMIT page()) first"), "20");
+    ana.run(
+        "SET max_parallel_workers = 0; \
+         SELECT set_config(name, 'on', false) FROM pg_settings WHERE name IN ('force_parallel_mode', 'debug_parallel_query')",
+    );
+    assert_eq!(answer(&mut ana, "SELECT in_parallel()"), "0A000");
+}
+
+#[test]
+fn a_distributed_procedure_has_the_callers_identity() {
+    let (citus, mut operator) = acme();
+    operator.run(
+        "CREATE PROCEDURE add(id int, folder int) LANGUAGE plpgsql AS 'BEGIN INSERT INTO events VALUES (id, 1, folder); COMMIT; END'",
+    );
+    operator.run(
+        "SELECT create_distributed_function('add(int, int)', 'id', colocate_with => 'events')",
+    );
+    let mut ana = citus.member("ana");
+    assert_eq!(
+        [ana.outcome("CALL add(100, 1)"), ana.outcome("CALL add(101, 2)")],
+        ["ok 0", "42704"]
+    );
+    assert_eq!(ana.value(SEEN), "{1}21");
+}
+
+#[test]
 fn a_function_that_citus_runs_on_a_worker_has_the_callers_identity() {
     let (citus, mut operator) = acme();
     operator.run(

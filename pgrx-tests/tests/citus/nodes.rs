@@ -35,6 +35,9 @@ fn shards_that_move_to_a_new_worker_keep_every_answer() {
     assert_eq!(findings(&mut operator), ["worker_out_of_date"]);
     operator.run(ENABLE);
 
+    let must_block = "SELECT object FROM atomic_doctor() WHERE code = 'moves_must_block'";
+    assert_eq!(operator.column(must_block)[0], "public.events");
+
     let (mut ana, mut femi) = (citus.member("ana"), citus.member("femi"));
     for (from, mode) in [(0, "block_writes"), (1, "force_logical")] {
         move_shards(&mut operator, citus.workers[from].port, new, mode);
@@ -88,14 +91,24 @@ fn while_a_worker_is_down_nothing_changes_and_statements_fail_or_are_right() {
 fn a_worker_that_comes_back_from_a_backup_refuses_until_it_is_brought_up_to_date() {
     let (citus, mut operator) = acme();
     let (worker, mut ana) = (&citus.workers[1], citus.member("ana"));
+    run_each(
+        &mut operator,
+        "CREATE ROLE admin LOGIN; GRANT SELECT ON events TO admin; SELECT atomic_grant_access('admin', 'operator')",
+    );
     worker.run("pg_basebackup", &["-D", "backup", "-c", "fast", "--no-sync"]);
     operator.run(REVOKE);
+    operator.run("SELECT atomic_revoke_access('admin')");
     worker.stop();
     std::fs::remove_dir_all(worker.path("data")).unwrap();
     std::fs::rename(worker.path("backup"), worker.path("data")).unwrap();
     worker.boot();
     let mut operator = citus.connect();
     assert_eq!(answer(&mut ana, SEEN), "55000");
+
+    let mut former = citus.connect_to("postgres", "admin");
+    assert!(
+        (1..=4).all(|id| former.try_rows(&format!("SELECT FROM events WHERE id = {id}")).is_err())
+    );
 
     // A later change that does reach it must not make it look whole.
     operator.run("SELECT atomic_create_group('Later')");

@@ -14,6 +14,7 @@ const PROTECT: &str = r#"
            atomic_protect('memos', rule => '{"resource": "insights", "folder_column": "folder_id", "column_levels": {"pinned": "admin"}}'),
            atomic_protect('runs', 'insights', flow_column => 'flow_id'), atomic_protect('pages', 'insights', 'env', 'folder'),
            atomic_protect('logs', 'insights', folder_column => 'folder_id'),
+           atomic_protect('captions', rule => '{"parent_column": "event"}'),
            atomic_protect('replies', rule => '{"parent_column": "memo"}'), atomic_protect('votes', rule => '{"parent_column": "reply"}')"#;
 
 const KEYS_BY_TENANT: &str = "
@@ -50,6 +51,12 @@ const OTHERS: &[&str] = &[
     "SELECT n.id, v.id FROM numbers n LEFT JOIN votes v USING (tenant, id)",
     "SELECT id FROM memos WHERE folder_id IN (SELECT id FROM atomic.folders WHERE name = 'Fraud')",
     "SELECT id FROM themes WHERE environment_id = atomic_environment_id('test')",
+    "SELECT m.id, to_jsonb(f) - 'external_id' FROM memos m JOIN atomic.folders f ON f.id = m.folder_id",
+    "SELECT e.id, c.body, m.id FROM events e JOIN captions c ON c.event = e.id JOIN memos m ON m.id = e.id",
+    "SELECT id FROM memos WHERE id IN (SELECT event FROM captions) UNION ALL SELECT event FROM captions",
+    "UPDATE captions SET body = 'new' FROM memos JOIN runs USING (tenant, id) WHERE event = id RETURNING event",
+    "WITH w AS (UPDATE atomic.action_flows SET name = 'ran' WHERE id = 1 RETURNING id) SELECT r.id FROM runs r JOIN w ON w.id = flow_id",
+    "UPDATE atomic.action_flows w SET name = 'ran' FROM runs r WHERE w.id = r.flow_id; SELECT count(*) FROM runs",
     "SELECT DISTINCT atomic_member() FROM bills",
     "UPDATE memos SET body = f.name FROM atomic.folders f WHERE f.id = folder_id AND tenant = 1 RETURNING memos.id, body",
     "UPDATE atomic.action_flows w SET name = 'ran' FROM runs r WHERE w.id = r.flow_id AND r.id = 3 RETURNING w.id",
@@ -73,6 +80,35 @@ const OTHERS: &[&str] = &[
     "DELETE FROM memos WHERE id = 1; SELECT count(*) FROM votes",
     "TRUNCATE themes",
 ];
+
+/// Two distributed tables and two local ones, in every order, with inner and outer joins.
+fn joins() -> Vec<String> {
+    let tables = ["memos a", "votes b", "atomic.folders f", "captions c"];
+    let link = |left: usize, right: usize| match (left.min(right), left.max(right)) {
+        (0, 1) => "(a.tenant, a.id) = (b.tenant, b.id)".to_owned(),
+        (left, right) => {
+            let keys = ["a.id", "b.id", "f.id", "c.event"];
+            format!("{} = {}", keys[left], keys[right])
+        }
+    };
+    let orders = (0..256).map(|n| [n & 3, n >> 2 & 3, n >> 4 & 3, n >> 6]);
+    let orders = orders.filter(|order| (0..4).all(|table| order.contains(&table)));
+    // Citus joins distributed tables to each other only by their tenant, and only when both are present.
+    let orders = orders.filter(|order| order.windows(2).any(|pair| pair[0] + pair[1] == 1));
+    let query = |order: [usize; 4], last: &str| {
+        let kinds = ["JOIN", "JOIN", last];
+        let steps = order.windows(2).zip(kinds);
+        let steps = steps.map(|(pair, kind)| {
+            format!(" {kind} {} ON {}", tables[pair[1]], link(pair[0], pair[1]))
+        });
+        format!(
+            "SELECT a.id, b.id, f.name, c.body FROM {}{}",
+            tables[order[0]],
+            steps.collect::<String>()
+        )
+    };
+    orders.flat_map(|order| ["JOIN", "LEFT JOIN"].map(|last| query(order, last))).collect()
+}
 
 /// The rows in order, or the whole of the refusal.
 fn result(client: &mut Client, sql: &str) -> Result<Vec<Vec<String>>, String> {
@@ -111,7 +147,8 @@ fn agrees_with_one_server(steps: [&str; 4]) {
 
     let each = |table| FOR_EACH_TABLE.iter().map(move |sql| sql.replace('$', table));
     let others = OTHERS.iter().map(|sql| sql.to_string());
-    let statements: Vec<String> = TABLES.into_iter().flat_map(each).chain(others).collect();
+    let statements: Vec<String> =
+        TABLES.into_iter().flat_map(each).chain(others).chain(joins()).collect();
     let (mut refused, mut filled, mut differences) = (0, 0, Vec::new());
     for name in ["olivia", "ana", "femi", "rita"] {
         let (mut spread, mut whole) = (citus.member(name), single.member(name));
@@ -157,6 +194,21 @@ fn a_child_from_before_citus_was_enabled_can_be_distributed_with_its_parent() {
     operator.run(&fix);
     assert_eq!(ana.value(seen), "20|39");
     assert_eq!(findings(&mut operator), [""; 0]);
+}
+
+#[test]
+fn a_join_that_would_lock_a_local_table_is_refused() {
+    let (citus, _) = acme();
+    let (mut ana, join) =
+        (citus.member("ana"), "FROM events JOIN atomic.folders f ON f.id = folder_id");
+    assert_eq!(
+        [
+            ana.outcome(&format!("SELECT f.ctid {join}")),
+            ana.outcome(&format!("SELECT {join} FOR UPDATE OF f"))
+        ],
+        ["0A000"; 2]
+    );
+    assert_eq!(ana.outcome("SELECT FROM events JOIN atomic.issuers ON true"), "42501");
 }
 
 #[test]

@@ -19,6 +19,12 @@ CREATE TABLE logs (tenant int, id int, environment_id int, folder_id int, body t
 CREATE TABLE early_logs PARTITION OF logs FOR VALUES FROM (0) TO (10);
 CREATE TABLE later_logs PARTITION OF logs DEFAULT;
 
+-- This one stays local, as does events.
+CREATE TABLE captions (event int REFERENCES events, dropped int, body text);
+ALTER TABLE captions DROP dropped;
+INSERT INTO captions SELECT id, kind FROM events;
+GRANT SELECT, UPDATE ON captions TO app;
+
 CREATE VIEW numbers AS SELECT n % 7 AS tenant, n AS id FROM generate_series(1, 42) n;
 INSERT INTO bills SELECT *, 1 + id % 2 FROM numbers;
 INSERT INTO themes SELECT *, 1 + id % 3 FROM numbers;

@@ -12,7 +12,7 @@ pub const EXTRAS: &str = include_str!("extras.sql");
 pub fn contents(client: &mut Client) -> Vec<String> {
     let tables = client.column(
         "SELECT oid::regclass FROM pg_class WHERE relnamespace IN ('atomic'::regnamespace, 'public'::regnamespace) \
-         AND relkind = 'r' AND relname NOT IN ('revisions', 'turns', 'known_rules') ORDER BY relname",
+         AND relkind = 'r' AND relname NOT IN ('revisions', 'turns', 'known_rules', 'cluster_keys', 'change_counts', 'outbox') ORDER BY relname",
     );
     let mut contents = client.column(
         "SELECT sequencename, last_value FROM pg_sequences ORDER BY 1; \

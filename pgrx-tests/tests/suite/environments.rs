@@ -55,17 +55,16 @@ fn names_match_in_every_locale() {
     let has_icu =
         cluster.connect().value("SELECT count(*) > 1 FROM pg_collation WHERE collprovider = 'i'")
             == "t";
-    locales.extend(if has_icu {
-        [
-            ("turkish", "LOCALE_PROVIDER icu ICU_LOCALE 'tr-TR'"),
-            ("swedish", "LOCALE_PROVIDER icu ICU_LOCALE 'sv-SE'"),
-        ]
+    if has_icu {
+        locales.push(("turkish", "LOCALE_PROVIDER icu ICU_LOCALE 'tr-TR'"));
+        locales.push(("swedish", "LOCALE_PROVIDER icu ICU_LOCALE 'sv-SE'"));
     } else {
-        [
-            ("libc", "LOCALE 'C.UTF-8'"),
-            ("unicode", "LOCALE_PROVIDER builtin BUILTIN_LOCALE 'C.UTF-8'"),
-        ]
-    });
+        locales.push(("libc", "LOCALE 'C.UTF-8'"));
+    }
+    if cluster.connect().value("SELECT current_setting('server_version_num')::int >= 170000") == "t"
+    {
+        locales.push(("unicode", "LOCALE_PROVIDER builtin BUILTIN_LOCALE 'C.UTF-8'"));
+    }
     let mut exports = Vec::new();
     for (database, locale) in locales {
         cluster.connect().run(&format!("CREATE DATABASE {database} TEMPLATE template0 {locale}"));

@@ -1,38 +1,43 @@
-//! Calls a listener before Citus sends anything that can read or write rows, and another after a command.
+//! Tells a listener when Citus is about to send anything that can read or write rows.
 //!
 //! Citus must be loaded first, so these hooks are outside its own. They call on unguarded, so that an
 //! error passes through as if they were not there.
 
-use std::cell::Cell;
 use std::ffi::{CStr, c_char, c_void};
 use std::ptr::null_mut;
 use std::sync::OnceLock;
 
-use pgrx::pg_sys::{self, CmdType, NodeTag, PlanState, PlannedStmt, QueryDesc};
+use pgrx::pg_sys::{
+    self, CmdType, NodeTag, PlanState, PlannedStmt, ProcessUtilityContext, QueryDesc,
+};
 use pgrx::{PgBox, pg_guard};
 
 use super::{is_distributed, ticket};
 use crate::pg::expression::{cast, items};
-use crate::pg::moment;
 
 #[derive(Clone, Copy, PartialEq)]
 #[repr(u8)]
 pub enum Work {
+    Local,
     Read,
     Write,
     /// `COPY table TO`, which Citus sends in a way of its own.
     CopyOut,
 }
 
-/// Says whether the work needs a transaction block on the workers.
-type Listener = fn(Work) -> bool;
+pub struct Listener {
+    /// Says whether the work needs a transaction block on the workers.
+    pub before_work: fn(Work) -> bool,
+    /// Follows each `before_work`, unless the work fails.
+    pub after_work: fn(),
+    pub after_command: fn(),
+    /// Whether a procedure must run here, and not be sent to a worker.
+    pub keeps_calls: fn() -> bool,
+}
 
 static LISTENER: OnceLock<Listener> = OnceLock::new();
-static AFTER_COMMAND: OnceLock<fn()> = OnceLock::new();
 static EARLIER_RUN: OnceLock<pg_sys::ExecutorRun_hook_type> = OnceLock::new();
 static EARLIER_UTILITY: OnceLock<pg_sys::ProcessUtility_hook_type> = OnceLock::new();
-
-thread_local!(static IS_IN_CITUS_PLAN: Cell<bool> = const { Cell::new(false) });
 
 // These set or read a variable, and can't fail.
 unsafe extern "C-unwind" {
@@ -41,8 +46,7 @@ unsafe extern "C-unwind" {
     safe fn EndImplicitTransactionBlock();
 }
 
-pub fn init(listener: Listener, after_command: fn()) {
-    AFTER_COMMAND.get_or_init(|| after_command);
+pub fn init(listener: Listener) {
     LISTENER.get_or_init(|| listener);
     // SAFETY: a backend has one thread, and the hooks live as long as it does.
     unsafe {
@@ -54,10 +58,31 @@ pub fn init(listener: Listener, after_command: fn()) {
 }
 
 #[pg_guard]
-extern "C-unwind" fn tell(work: Work) -> bool {
-    // SAFETY: this reads a variable.
-    let can_tell = moment::has_snapshot() && unsafe { !pg_sys::IsInParallelMode() };
-    can_tell && LISTENER.get().is_some_and(|listener| listener(work))
+extern "C-unwind" fn before_work(work: Work) -> bool {
+    LISTENER.get().is_some_and(|listener| (listener.before_work)(work))
+}
+
+#[pg_guard]
+extern "C-unwind" fn after_work() {
+    LISTENER.get().inspect(|listener| (listener.after_work)());
+}
+
+#[pg_guard]
+extern "C-unwind" fn after_command() {
+    LISTENER.get().inspect(|listener| (listener.after_command)());
+}
+
+#[pg_guard]
+extern "C-unwind" fn keeps_calls() -> bool {
+    LISTENER.get().is_some_and(|listener| (listener.keeps_calls)())
+}
+
+fn around(work: Work, run: impl FnOnce()) {
+    if work == Work::Local {
+        return run();
+    }
+    in_block_if(before_work(work), run);
+    after_work();
 }
 
 /// Outside a block, Citus would send a lone statement with no BEGIN, and so with no SET LOCAL. An
@@ -97,21 +122,11 @@ unsafe fn around_run(query: *mut QueryDesc, run: impl FnOnce()) {
     let (is_remote, is_write) = unsafe {
         (has_citus_scan((*query).planstate, null_mut()), (*query).operation != CmdType::CMD_SELECT)
     };
-    let is_subplan = IS_IN_CITUS_PLAN.replace(false);
-    let needs_block = is_remote && tell(if is_write { Work::Write } else { Work::Read });
-    IS_IN_CITUS_PLAN.set(is_remote);
-    in_block_if(needs_block, run);
-    IS_IN_CITUS_PLAN.set(false);
-    // A function in it may have spoken for someone else, and the outer plan has yet to be sent.
-    if is_subplan {
-        tell(Work::Read);
+    match (is_remote, is_write) {
+        (false, _) => run(),
+        (true, false) => around(Work::Read, run),
+        (true, true) => around(Work::Write, run),
     }
-    IS_IN_CITUS_PLAN.set(is_subplan);
-}
-
-/// An error has left whatever plan was running.
-pub fn forget_plan() {
-    IS_IN_CITUS_PLAN.set(false);
 }
 
 #[cfg(not(feature = "pg18"))]
@@ -144,22 +159,23 @@ fn earlier<F: Copy>(hook: &OnceLock<Option<F>>) -> Option<F> {
 
 /// COPY, TRUNCATE and EXPLAIN reach shards without the executor.
 #[pg_guard]
-unsafe extern "C-unwind" fn tell_of_utility(statement: *mut pg_sys::Node) -> bool {
+unsafe extern "C-unwind" fn work_of(statement: *mut pg_sys::Node) -> Work {
     // SAFETY: each tag is checked before it is cast, and each list holds what it is read as.
     unsafe {
         let is_remote = |name: &mut pg_sys::RangeVar| {
             let missing_ok = pg_sys::RVROption::RVR_MISSING_OK;
             is_distributed(pg_sys::RangeVarGetRelidExtended(name, 0, missing_ok, None, null_mut()))
         };
-        if let Some(copy) = cast::<pg_sys::CopyStmt>(statement, NodeTag::T_CopyStmt) {
-            let work = if copy.is_from { Work::Write } else { Work::CopyOut };
-            copy.relation.as_mut().is_some_and(is_remote) && tell(work)
-        } else if let Some(truncate) =
-            cast::<pg_sys::TruncateStmt>(statement, NodeTag::T_TruncateStmt)
-        {
-            items(truncate.relations).any(is_remote) && tell(Work::Write)
+        let copy = cast::<pg_sys::CopyStmt>(statement, NodeTag::T_CopyStmt);
+        let truncate = cast::<pg_sys::TruncateStmt>(statement, NodeTag::T_TruncateStmt);
+        if let Some(copy) = copy.filter(|copy| copy.relation.as_mut().is_some_and(is_remote)) {
+            if copy.is_from { Work::Write } else { Work::CopyOut }
+        } else if truncate.is_some_and(|truncate| items(truncate.relations).any(is_remote)) {
+            Work::Write
+        } else if pgrx::is_a(statement, NodeTag::T_ExplainStmt) {
+            Work::Read
         } else {
-            pgrx::is_a(statement, NodeTag::T_ExplainStmt) && tell(Work::Read)
+            Work::Local
         }
     }
 }
@@ -168,7 +184,7 @@ unsafe extern "C-unwind" fn on_utility(
     plan: *mut PlannedStmt,
     text: *const c_char,
     is_read_only: bool,
-    context: pg_sys::ProcessUtilityContext::Type,
+    context: ProcessUtilityContext::Type,
     parameters: pg_sys::ParamListInfo,
     environment: *mut pg_sys::QueryEnvironment,
     receiver: *mut pg_sys::DestReceiver,
@@ -183,8 +199,16 @@ unsafe extern "C-unwind" fn on_utility(
             (*plan).queryId = 0;
         }
         let is_ddl = !pgrx::is_a(statement, NodeTag::T_TransactionStmt)
-            && context != pg_sys::ProcessUtilityContext::PROCESS_UTILITY_SUBCOMMAND;
-        in_block_if(tell_of_utility(statement), || {
+            && context != ProcessUtilityContext::PROCESS_UTILITY_SUBCOMMAND;
+        // Citus sends only a top-level CALL, and with no transaction that could carry a ticket.
+        let is_top_call = pgrx::is_a(statement, NodeTag::T_CallStmt)
+            && context == ProcessUtilityContext::PROCESS_UTILITY_TOPLEVEL;
+        let context = if is_top_call && keeps_calls() {
+            ProcessUtilityContext::PROCESS_UTILITY_QUERY_NONATOMIC
+        } else {
+            context
+        };
+        around(work_of(statement), || {
             if let Some(run) = earlier(&EARLIER_UTILITY) {
                 run(
                     plan,
@@ -204,11 +228,6 @@ unsafe extern "C-unwind" fn on_utility(
     }
 }
 
-#[pg_guard]
-extern "C-unwind" fn after_command() {
-    AFTER_COMMAND.get().inspect(|after_command| after_command());
-}
-
 /// Runs one utility statement, with no trace of its text in an error's context.
 pub(super) fn run_through_citus(text: &CStr) {
     // SAFETY: the node is zeroed and tagged, the text outlives the call, and the guard catches any error.
@@ -217,7 +236,7 @@ pub(super) fn run_through_citus(text: &CStr) {
         for parsed in items::<pg_sys::RawStmt>(pg_sys::pg_parse_query(text.as_ptr())) {
             ((*plan).commandType, (*plan).utilityStmt) = (CmdType::CMD_UTILITY, parsed.stmt);
             in_block_if(true, || {
-                let context = pg_sys::ProcessUtilityContext::PROCESS_UTILITY_QUERY;
+                let context = ProcessUtilityContext::PROCESS_UTILITY_QUERY;
                 let nowhere = pg_sys::None_Receiver;
                 pg_sys::ProcessUtility(
                     plan,
