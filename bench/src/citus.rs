@@ -10,6 +10,12 @@ use crate::timing::{milliseconds, race, statement};
 const SETTINGS: &str =
     "fsync = on\nshared_buffers = 1GB\nmax_wal_size = 4GB\ncitus.shard_count = 32";
 
+const INDEXES: [&str; 3] = [
+    "environment_id, folder_id",
+    "environment_id, folder_id, updated_at",
+    "environment_id, updated_at",
+];
+
 /// One is distributed by tenant. The other has a single tenant's rows, on every shard.
 const TABLES: [(&str, &str, &str); 2] = [
     (
@@ -42,7 +48,7 @@ pub fn measure(scale: f64, report: &mut Report) -> Result<()> {
             operator.run(&format!("CREATE TABLE {name} AS {rows} WITH NO DATA"));
             operator.run(&format!("SELECT create_distributed_table('{name}', '{column}')"));
             operator.run(&format!("INSERT INTO {name} {rows}"));
-            for columns in ["environment_id, folder_id, updated_at", "environment_id, updated_at"] {
+            for columns in INDEXES {
                 operator.run(&format!("CREATE INDEX ON {name} ({columns})"));
             }
             operator.run(&format!("GRANT SELECT ON {name} TO app"));

@@ -15,6 +15,7 @@ const COUNTS: Index = Index { table: c"change_counts", name: c"change_counts_pke
 
 const ALGORITHM: Algorithm = Algorithm::HS256;
 
+#[derive(Clone, PartialEq)]
 pub struct Node {
     key: String,
     pub is_worker: bool,
@@ -36,7 +37,7 @@ impl Node {
         jsonwebtoken::encode(&Header::new(ALGORITHM), claims, &key).ok()
     }
 
-    pub fn unseal<T: DeserializeOwned>(&self, sealed: &[u8]) -> Option<T> {
+    pub fn unseal<T: DeserializeOwned>(&self, sealed: &str) -> Option<T> {
         let mut checks = Validation::new(ALGORITHM);
         checks.required_spec_claims.clear();
         let key = DecodingKey::from_secret(self.key.as_bytes());

@@ -26,7 +26,7 @@ const WAIT: Duration = Duration::from_millis(1);
 
 const OPENS_BLOCK: &CStr = c"citus.select_opens_transaction_block";
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 struct Ticket {
     /// The role that Citus connects as, which in a SECURITY DEFINER function is its owner.
     holder: String,
@@ -40,6 +40,8 @@ struct Ticket {
 thread_local! {
     /// What the workers hold, if that is known. Citus forgets a SET when its subtransaction ends.
     static SENT: RefCell<Option<(String, SubTransactionId)>> = const { RefCell::new(None) };
+    /// The last ticket in both forms, since the next statement often has the same.
+    static LAST: RefCell<Option<(Node, Ticket, String)>> = const { RefCell::new(None) };
     static HAS_SENT: Cell<bool> = const { Cell::new(false) };
     /// The distributed statements that are running, each with its ticket once it has one.
     static RUNNING: RefCell<Vec<(Option<String>, SubTransactionId)>> = const { RefCell::new(Vec::new()) };
@@ -81,6 +83,22 @@ impl Ticket {
         })
     }
 
+    /// What can't be signed is sent as something that no worker accepts.
+    fn seal(self, node: &Node) -> String {
+        let last = LAST.take().filter(|(signer, ticket, _)| signer == node && *ticket == self);
+        let sealed = last.map(|(.., sealed)| sealed).or_else(|| node.seal(&self));
+        LAST.set(sealed.clone().map(|sealed| (node.clone(), self, sealed)));
+        sealed.unwrap_or_else(|| "?".into())
+    }
+
+    fn unseal(node: &Node, sealed: &CStr) -> Option<Self> {
+        let sealed = sealed.to_str().ok()?;
+        let last = LAST.take().filter(|(signer, _, text)| signer == node && text == sealed);
+        let ticket: Self = last.map(|(_, ticket, _)| ticket).or_else(|| node.unseal(sealed))?;
+        LAST.set(Some((node.clone(), ticket.clone(), sealed.to_owned())));
+        Some(ticket)
+    }
+
     /// Citus sends each ticket over all of a transaction's connections, whoever they are for.
     fn is_for_this_connection(&self) -> bool {
         self.holder == roles::name(roles::login())
@@ -101,8 +119,7 @@ pub fn enter() {
 
 /// Gives the workers the caller's ticket, for the statement that has just entered. False if none is needed.
 pub fn send(node: &Node) -> bool {
-    let sealed = Ticket::of_caller().map(|ticket| node.seal(&ticket).unwrap_or_else(|| "?".into()));
-    let sealed = sealed.unwrap_or_default();
+    let sealed = Ticket::of_caller().map(|ticket| ticket.seal(node)).unwrap_or_default();
     RUNNING
         .with_borrow_mut(|running| running.last_mut().map(|(own, _)| own.replace(sealed.clone())));
     deliver(sealed)
@@ -136,7 +153,7 @@ fn deliver(sealed: String) -> bool {
 
 /// Runs as a ticket arrives, which is before its statement takes a snapshot.
 fn await_counts(sealed: &CStr) {
-    let ticket = node::this().and_then(|node| node.unseal::<Ticket>(sealed.to_bytes()));
+    let ticket = node::this().and_then(|node| Ticket::unseal(&node, sealed));
     let Some(ticket) = ticket.filter(Ticket::is_for_this_connection) else { return };
     for _ in (0..WAITS).take_while(|_| ticket.is_ahead_of(node::latest_count)) {
         pgrx::check_for_interrupts!();
@@ -182,12 +199,11 @@ pub fn refuse_for_coordinator() -> Result<()> {
 
 fn received(node: Option<&Node>, sealed: Option<CString>) -> Result<Option<Ticket>> {
     let Some(sealed) = sealed.filter(|sealed| !sealed.is_empty()) else { return Ok(None) };
-    let ticket =
-        node.and_then(|node| node.unseal::<Ticket>(sealed.as_bytes())).ok_or_else(|| {
-            Error::new(Kind::NoIdentity, "this node can't tell who is acting")
+    let ticket = node.and_then(|node| Ticket::unseal(node, &sealed)).ok_or_else(|| {
+        Error::new(Kind::NoIdentity, "this node can't tell who is acting")
             .detail("It does not have the key that atomic.ticket was signed with.")
             .hint("After adding a node, a superuser runs atomic_enable_citus() on the coordinator.")
-        })?;
+    })?;
     if !ticket.is_for_this_connection() {
         return Err(Error::new(Kind::NoIdentity, "this node can't tell who is acting")
             .detail("The ticket is another role's."));

@@ -24,7 +24,7 @@ pub enum Proof {
     Login,
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Identity {
     pub organization: Id,
     pub member: Id,
