@@ -7,11 +7,13 @@
 //! |---|---|
 //! | `node` | The cluster's key, and how many changes this node has seen |
 //! | `outbox` | Sends a transaction's changes to the workers |
-//! | `ticket` | Tells a worker who is asking |
+//! | `ticket` | Who is asking, as a worker is told it |
+//! | `delivery` | Sends the ticket |
 //! | `settling` | Keeps DDL in the same order on a table and its shards |
 //! | `collector` | Fetches the audit entries that workers have written |
 
 pub mod collector;
+mod delivery;
 mod node;
 mod outbox;
 mod settling;
@@ -26,15 +28,15 @@ use crate::pg::transaction::{self, Event};
 use crate::pg::{moment, sql};
 
 pub fn init() {
-    ticket::init();
+    delivery::init();
     if !citus::is_loaded() {
         return;
     }
     hooks::init(hooks::Listener {
         before_work,
-        after_work: ticket::leave,
+        after_work: delivery::leave,
         after_command: settling::settle_waiting,
-        keeps_calls: || node::this().is_some() && moment::with_new_snapshot(ticket::is_needed),
+        keeps_calls: || node::this().is_some() && moment::with_new_snapshot(delivery::is_needed),
     });
     crate::planner::citus::init();
     transaction::listen(|event| match event {
@@ -47,19 +49,19 @@ pub fn init() {
         Event::Ended { since: 0 } => {
             settling::forget();
             outbox::forget();
-            ticket::forget(0);
+            delivery::forget(0);
             collector::forget();
         }
-        Event::Ended { since } => ticket::forget(since),
+        Event::Ended { since } => delivery::forget(since),
     });
 }
 
 /// Brings the workers up to date with this transaction. True if they then hold a ticket.
 fn before_work(work: Work) -> bool {
-    ticket::enter();
+    delivery::enter();
     let Some(node) = node::this().filter(|_| !outbox::is_sending()) else { return false };
     // No setting can change in parallel mode.
-    if transaction::is_parallel() && ticket::is_needed() {
+    if transaction::is_parallel() && delivery::is_needed() {
         let refusal = Error::new(
             Kind::Unsupported,
             "a function can't use a distributed table inside a parallel query",
@@ -72,7 +74,7 @@ fn before_work(work: Work) -> bool {
         collector::note_write();
     }
     outbox::send_before_statement();
-    let has_ticket = ticket::send(&node);
+    let has_ticket = delivery::send(&node);
     // It sends BEGIN, and with that the ticket, only in a distributed transaction, which this starts.
     if has_ticket && work == Work::CopyOut {
         sql::run_as_owner("SELECT pg_catalog.create_intermediate_result('atomic', 'SELECT')", &[]);

@@ -4,11 +4,11 @@
 //! the coordinator did. So a ticket that someone has kept is worth only what its holder is now. It
 //! also says how many changes the coordinator has seen, and a worker that has seen fewer refuses.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::ffi::{CStr, CString};
 use std::time::Duration;
 
-use pgrx::pg_sys::{CommandId, Oid, SubTransactionId};
+use pgrx::pg_sys::{CommandId, Oid};
 use serde::{Deserialize, Serialize};
 
 use super::node::{self, Node};
@@ -17,17 +17,15 @@ use crate::identity::{Caller, Session};
 use crate::model::Id;
 use crate::model::error::{Error, Kind, Result};
 use crate::pg::citus::{self, ticket as setting};
-use crate::pg::{moment, roles, settings, transaction};
+use crate::pg::{moment, roles};
 use crate::store::revision::GLOBALS;
 
 /// A change commits on the coordinator a moment before it does on the workers.
 const WAITS: usize = 2000;
 const WAIT: Duration = Duration::from_millis(1);
 
-const OPENS_BLOCK: &CStr = c"citus.select_opens_transaction_block";
-
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-struct Ticket {
+pub struct Ticket {
     /// The role that Citus connects as, which in a SECURITY DEFINER function is its owner.
     holder: String,
     role: String,
@@ -38,30 +36,13 @@ struct Ticket {
 }
 
 thread_local! {
-    /// What the workers hold, if that is known. Citus forgets a SET when its subtransaction ends.
-    static SENT: RefCell<Option<(String, SubTransactionId)>> = const { RefCell::new(None) };
     /// The last ticket in both forms, since the next statement often has the same.
     static LAST: RefCell<Option<(Node, Ticket, String)>> = const { RefCell::new(None) };
-    static HAS_SENT: Cell<bool> = const { Cell::new(false) };
-    /// The distributed statements that are running, each with its ticket once it has one.
-    static RUNNING: RefCell<Vec<(Option<String>, SubTransactionId)>> = const { RefCell::new(Vec::new()) };
-}
-
-pub fn init() {
-    setting::define(await_counts, || drop(SENT.take()));
-}
-
-pub fn forget(since: SubTransactionId) {
-    RUNNING.with_borrow_mut(|running| running.retain(|(_, began)| *began < since));
-    if since == 0 {
-        SENT.take();
-        HAS_SENT.set(false);
-    }
 }
 
 impl Ticket {
     /// `None` for a superuser who is just that. A worker may have missed a change to any other role's access.
-    fn of_caller() -> Option<Self> {
+    pub fn of_caller() -> Option<Self> {
         let (session, identity, holder) =
             (Session::now(), Caller::now().identity(), roles::current());
         let is_plain =
@@ -84,7 +65,7 @@ impl Ticket {
     }
 
     /// What can't be signed is sent as something that no worker accepts.
-    fn seal(self, node: &Node) -> String {
+    pub fn seal(self, node: &Node) -> String {
         let last = LAST.take().filter(|(signer, ticket, _)| signer == node && *ticket == self);
         let sealed = last.map(|(.., sealed)| sealed).or_else(|| node.seal(&self));
         LAST.set(sealed.clone().map(|sealed| (node.clone(), self, sealed)));
@@ -109,50 +90,8 @@ impl Ticket {
     }
 }
 
-pub fn is_needed() -> bool {
-    HAS_SENT.get() || Ticket::of_caller().is_some()
-}
-
-pub fn enter() {
-    RUNNING.with_borrow_mut(|running| running.push((None, transaction::subtransaction())));
-}
-
-/// Gives the workers the caller's ticket, for the statement that has just entered. False if none is needed.
-pub fn send(node: &Node) -> bool {
-    let sealed = Ticket::of_caller().map(|ticket| ticket.seal(node)).unwrap_or_default();
-    RUNNING
-        .with_borrow_mut(|running| running.last_mut().map(|(own, _)| own.replace(sealed.clone())));
-    deliver(sealed)
-}
-
-/// A statement can run inside another, for another caller, before the outer one has been sent.
-pub fn leave() {
-    let outer = RUNNING.with_borrow_mut(|running| {
-        running.pop()?.0?;
-        running.iter().rev().find_map(|(sealed, _)| sealed.clone())
-    });
-    outer.map(deliver);
-}
-
-fn deliver(sealed: String) -> bool {
-    if sealed.is_empty() && !HAS_SENT.get() {
-        return false;
-    }
-    // Without a block, a read would go with no ticket, and so as the role that Citus connects as.
-    if !settings::is(OPENS_BLOCK, c"on") {
-        settings::set(OPENS_BLOCK, c"on", true);
-    }
-    let wanted = (sealed, transaction::subtransaction());
-    if SENT.with_borrow(|sent| sent.as_ref() != Some(&wanted)) {
-        HAS_SENT.set(true);
-        setting::propagate(&wanted.0);
-        SENT.set(Some(wanted));
-    }
-    true
-}
-
 /// Runs as a ticket arrives, which is before its statement takes a snapshot.
-fn await_counts(sealed: &CStr) {
+pub fn await_counts(sealed: &CStr) {
     let ticket = node::this().and_then(|node| Ticket::unseal(&node, sealed));
     let Some(ticket) = ticket.filter(Ticket::is_for_this_connection) else { return };
     for _ in (0..WAITS).take_while(|_| ticket.is_ahead_of(node::latest_count)) {
