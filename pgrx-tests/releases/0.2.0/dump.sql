@@ -139,9 +139,9 @@ COPY atomic.folders (id, environment_id, parent_id, name, organization_id, exter
 --
 
 COPY atomic.action_flows (id, environment_id, folder_id, name, definition, created_at, updated_at, organization_id) FROM stdin;
-1	1	1	loan	{}	2026-12-24 10:37:02.916048+00	2026-12-24 10:37:02.916048+00	1
-2	1	2	fraud	{}	2026-12-24 10:37:02.916048+00	2026-12-24 10:37:02.916048+00	1
-3	1	\N	stray	{}	2026-12-24 10:37:02.916048+00	2026-12-24 10:37:02.916048+00	1
+1	1	1	loan	{}	2026-12-24 11:19:07.130163+00	2026-12-24 11:19:07.130163+00	1
+2	1	2	fraud	{}	2026-12-24 11:19:07.130163+00	2026-12-24 11:19:07.130163+00	1
+3	1	\N	stray	{}	2026-12-24 11:19:07.130163+00	2026-12-24 11:19:07.130163+00	1
 \.
 
 
@@ -171,132 +171,132 @@ COPY atomic.applied_tokens (member_id, issued_at, organization_id) FROM stdin;
 --
 
 COPY atomic.audit_log (id, organization_id, at, member_id, db_role, action, details, environment_id, folder_ids) FROM stdin;
-1	\N	2026-12-24 10:37:02.806075+00	\N	postgres	access.update	{"after": "application", "before": null, "db_role": "app"}	\N	\N
-2	1	2026-12-24 10:37:02.881929+00	\N	postgres	organization.create	{"after": {"id": 1, "name": "acme", "external_id": null, "preferences": {}, "prevent_escalation": false}, "before": null}	\N	\N
-3	1	2026-12-24 10:37:02.881929+00	\N	postgres	member.create	{"after": {"id": 1, "email": "olivia@example.com", "status": "active", "last_name": null, "first_name": null, "external_id": null, "organization_id": 1}, "before": null}	\N	\N
-4	1	2026-12-24 10:37:02.881929+00	\N	postgres	environment.create	{"after": {"id": 1, "name": "production", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": false, "organization_id": 1}, "before": null}	\N	\N
-5	1	2026-12-24 10:37:02.881929+00	\N	postgres	environment.create	{"after": {"id": 2, "name": "test", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": false, "organization_id": 1}, "before": null}	\N	\N
-6	1	2026-12-24 10:37:02.881929+00	\N	postgres	role.create	{"after": {"id": 1, "name": "Owner", "description": null, "organization_id": 1}, "before": null}	\N	\N
-7	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
-8	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 1, "resource": "analytics_exporter", "organization_id": 1}, "before": null}	\N	\N
-9	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "api_authentication_controls", "organization_id": 1}, "before": null}	\N	\N
-10	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "audit_log", "organization_id": 1}, "before": null}	\N	\N
-11	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "card_instance", "organization_id": 1}, "before": null}	\N	\N
-12	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "card_template", "organization_id": 1}, "before": null}	\N	\N
-13	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "client_certificates", "organization_id": 1}, "before": null}	\N	\N
-14	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "connectors", "organization_id": 1}, "before": null}	\N	\N
-15	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "container", "organization_id": 1}, "before": null}	\N	\N
-16	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "credentials", "organization_id": 1}, "before": null}	\N	\N
-17	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "customer", "organization_id": 1}, "before": null}	\N	\N
-18	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "customer_center", "organization_id": 1}, "before": null}	\N	\N
-19	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "environment", "organization_id": 1}, "before": null}	\N	\N
-20	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "insights", "organization_id": 1}, "before": null}	\N	\N
-21	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "notifications", "organization_id": 1}, "before": null}	\N	\N
-22	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "organization", "organization_id": 1}, "before": null}	\N	\N
-23	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "override_card_approval", "organization_id": 1}, "before": null}	\N	\N
-24	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "request_debugger", "organization_id": 1}, "before": null}	\N	\N
-25	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "role", "organization_id": 1}, "before": null}	\N	\N
-26	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "sdk_api_key", "organization_id": 1}, "before": null}	\N	\N
-27	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "segment", "organization_id": 1}, "before": null}	\N	\N
-28	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "stream", "organization_id": 1}, "before": null}	\N	\N
-29	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "tag", "organization_id": 1}, "before": null}	\N	\N
-30	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "theme", "organization_id": 1}, "before": null}	\N	\N
-31	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 1, "resource": "webhook_request_log", "organization_id": 1}, "before": null}	\N	\N
-32	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "webhook_subscription", "organization_id": 1}, "before": null}	\N	\N
-33	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
-34	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "workbench_member", "organization_id": 1}, "before": null}	\N	\N
-35	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "workbench_member_group", "organization_id": 1}, "before": null}	\N	\N
-36	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "workbench_member_group_assignment", "organization_id": 1}, "before": null}	\N	\N
-37	1	2026-12-24 10:37:02.881929+00	\N	postgres	group.create	{"after": {"id": 1, "name": "Owner", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
-38	1	2026-12-24 10:37:02.881929+00	\N	postgres	group_role.create	{"after": {"role_id": 1, "group_id": 1, "organization_id": 1}, "before": null}	\N	\N
-39	1	2026-12-24 10:37:02.881929+00	\N	postgres	role.create	{"after": {"id": 2, "name": "Admin", "description": null, "organization_id": 1}, "before": null}	\N	\N
-40	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
-41	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 2, "resource": "analytics_exporter", "organization_id": 1}, "before": null}	\N	\N
-42	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "api_authentication_controls", "organization_id": 1}, "before": null}	\N	\N
-43	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "audit_log", "organization_id": 1}, "before": null}	\N	\N
-44	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "card_instance", "organization_id": 1}, "before": null}	\N	\N
-45	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "card_template", "organization_id": 1}, "before": null}	\N	\N
-46	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "client_certificates", "organization_id": 1}, "before": null}	\N	\N
-47	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "connectors", "organization_id": 1}, "before": null}	\N	\N
-48	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "container", "organization_id": 1}, "before": null}	\N	\N
-49	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "credentials", "organization_id": 1}, "before": null}	\N	\N
-50	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "customer", "organization_id": 1}, "before": null}	\N	\N
-51	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "customer_center", "organization_id": 1}, "before": null}	\N	\N
-52	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "environment", "organization_id": 1}, "before": null}	\N	\N
-53	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "insights", "organization_id": 1}, "before": null}	\N	\N
-54	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "notifications", "organization_id": 1}, "before": null}	\N	\N
-55	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "organization", "organization_id": 1}, "before": null}	\N	\N
-56	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "override_card_approval", "organization_id": 1}, "before": null}	\N	\N
-57	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "request_debugger", "organization_id": 1}, "before": null}	\N	\N
-58	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "role", "organization_id": 1}, "before": null}	\N	\N
-59	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "sdk_api_key", "organization_id": 1}, "before": null}	\N	\N
-60	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "segment", "organization_id": 1}, "before": null}	\N	\N
-61	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "stream", "organization_id": 1}, "before": null}	\N	\N
-62	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "tag", "organization_id": 1}, "before": null}	\N	\N
-63	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "theme", "organization_id": 1}, "before": null}	\N	\N
-64	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 2, "resource": "webhook_request_log", "organization_id": 1}, "before": null}	\N	\N
-65	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "webhook_subscription", "organization_id": 1}, "before": null}	\N	\N
-66	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
-67	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "workbench_member", "organization_id": 1}, "before": null}	\N	\N
-68	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "workbench_member_group", "organization_id": 1}, "before": null}	\N	\N
-69	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "workbench_member_group_assignment", "organization_id": 1}, "before": null}	\N	\N
-70	1	2026-12-24 10:37:02.881929+00	\N	postgres	group.create	{"after": {"id": 2, "name": "Admin", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
-71	1	2026-12-24 10:37:02.881929+00	\N	postgres	group_role.create	{"after": {"role_id": 2, "group_id": 2, "organization_id": 1}, "before": null}	\N	\N
-72	1	2026-12-24 10:37:02.881929+00	\N	postgres	role.create	{"after": {"id": 3, "name": "Editor", "description": null, "organization_id": 1}, "before": null}	\N	\N
-73	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 3, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
-74	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "card_instance", "organization_id": 1}, "before": null}	\N	\N
-75	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 3, "resource": "card_template", "organization_id": 1}, "before": null}	\N	\N
-76	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "client_certificates", "organization_id": 1}, "before": null}	\N	\N
-77	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "container", "organization_id": 1}, "before": null}	\N	\N
-78	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "environment", "organization_id": 1}, "before": null}	\N	\N
-79	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "organization", "organization_id": 1}, "before": null}	\N	\N
-80	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "stream", "organization_id": 1}, "before": null}	\N	\N
-81	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "tag", "organization_id": 1}, "before": null}	\N	\N
-82	1	2026-12-24 10:37:02.881929+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 3, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
-83	1	2026-12-24 10:37:02.881929+00	\N	postgres	group.create	{"after": {"id": 3, "name": "Editor", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
-84	1	2026-12-24 10:37:02.881929+00	\N	postgres	group_role.create	{"after": {"role_id": 3, "group_id": 3, "organization_id": 1}, "before": null}	\N	\N
-85	1	2026-12-24 10:37:02.881929+00	\N	postgres	membership.create	{"after": {"group_id": 1, "member_id": 1, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
-86	1	2026-12-24 10:37:02.901777+00	\N	postgres	role.create	{"after": {"id": 4, "name": "Author", "description": null, "organization_id": 1}, "before": null}	\N	\N
-87	1	2026-12-24 10:37:02.901777+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 4, "resource": "insights", "organization_id": 1}, "before": null}	\N	\N
-88	1	2026-12-24 10:37:02.901777+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 4, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
-89	1	2026-12-24 10:37:02.901777+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 4, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
-90	1	2026-12-24 10:37:02.904069+00	\N	postgres	group.create	{"after": {"id": 4, "name": "Loans", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
-91	1	2026-12-24 10:37:02.904069+00	\N	postgres	group_role.create	{"after": {"role_id": 4, "group_id": 4, "organization_id": 1}, "before": null}	\N	\N
-92	1	2026-12-24 10:37:02.904069+00	\N	postgres	group.create	{"after": {"id": 5, "name": "Fraud", "description": null, "organization_id": 1, "all_environments": false}, "before": null}	\N	\N
-93	1	2026-12-24 10:37:02.904069+00	\N	postgres	group_role.create	{"after": {"role_id": 4, "group_id": 5, "organization_id": 1}, "before": null}	\N	\N
-94	1	2026-12-24 10:37:02.904069+00	\N	postgres	group_environment.create	{"after": {"group_id": 5, "environment_id": 1, "organization_id": 1}, "before": null}	1	\N
-95	1	2026-12-24 10:37:02.907921+00	\N	postgres	member.create	{"after": {"id": 2, "email": "ana@example.com", "status": "active", "last_name": null, "first_name": null, "external_id": "user-ana", "organization_id": 1}, "before": null}	\N	\N
-96	1	2026-12-24 10:37:02.907921+00	\N	postgres	membership.create	{"after": {"group_id": 4, "member_id": 2, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
-97	1	2026-12-24 10:37:02.909782+00	\N	postgres	member.create	{"after": {"id": 3, "email": "femi@example.com", "status": "active", "last_name": null, "first_name": null, "external_id": null, "organization_id": 1}, "before": null}	\N	\N
-98	1	2026-12-24 10:37:02.909782+00	\N	postgres	membership.create	{"after": {"group_id": 5, "member_id": 3, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
-99	1	2026-12-24 10:37:02.910844+00	\N	postgres	environment.update	{"after": {"id": 1, "name": "production", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": true, "organization_id": 1}, "before": {"id": 1, "name": "production", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": false, "organization_id": 1}}	\N	\N
-100	1	2026-12-24 10:37:02.911958+00	\N	postgres	folder.create	{"after": {"id": 1, "name": "Loans", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1}
-101	1	2026-12-24 10:37:02.911958+00	\N	postgres	folder.create	{"after": {"id": 2, "name": "Fraud", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{2}
-102	1	2026-12-24 10:37:02.913825+00	\N	postgres	folder_access.create	{"after": {"level": "edit", "group_id": 4, "folder_id": 1, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1,1}
-103	1	2026-12-24 10:37:02.913825+00	\N	postgres	folder_access.create	{"after": {"level": "edit", "group_id": 5, "folder_id": 2, "environment_id": 1, "organization_id": 1}, "before": null}	1	{2,2}
-104	1	2026-12-24 10:37:02.916048+00	\N	postgres	action_flow.create	{"after": {"id": 1, "name": "loan", "folder_id": 1, "created_at": "2026-12-24T10:37:02.916048+00:00", "updated_at": "2026-12-24T10:37:02.916048+00:00", "environment_id": 1, "organization_id": 1}, "before": null}	1	{1,1}
-105	1	2026-12-24 10:37:02.916048+00	\N	postgres	action_flow.create	{"after": {"id": 2, "name": "fraud", "folder_id": 2, "created_at": "2026-12-24T10:37:02.916048+00:00", "updated_at": "2026-12-24T10:37:02.916048+00:00", "environment_id": 1, "organization_id": 1}, "before": null}	1	{2,2}
-106	1	2026-12-24 10:37:02.916048+00	\N	postgres	action_flow.create	{"after": {"id": 3, "name": "stray", "folder_id": null, "created_at": "2026-12-24T10:37:02.916048+00:00", "updated_at": "2026-12-24T10:37:02.916048+00:00", "environment_id": 1, "organization_id": 1}, "before": null}	1	{NULL,NULL}
-107	1	2026-12-24 10:37:02.918036+00	\N	postgres	saved_report.create	{"after": {"id": 1, "name": "Loans", "folder_ids": [1], "refreshed_at": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1}
-108	1	2026-12-24 10:37:02.918036+00	\N	postgres	saved_report.create	{"after": {"id": 2, "name": "Fraud", "folder_ids": [2], "refreshed_at": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{2}
-109	\N	2026-12-24 10:37:02.963947+00	\N	postgres	table.protect	{"tbl": "public.events", "rule": {"levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "insights", "scope_column": "environment_id", "folder_column": "folder_id"}, "levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "insights", "flow_column": null, "scope_column": "environment_id", "folder_column": "folder_id"}	\N	\N
-110	\N	2026-12-24 10:37:03.020063+00	\N	postgres	access.update	{"after": "member", "before": null, "db_role": "analyst"}	\N	\N
-111	1	2026-12-24 10:37:03.020063+00	\N	postgres	linked_login.create	{"after": {"db_role": "analyst", "member_id": 3, "organization_id": 1}, "before": null}	\N	\N
-112	1	2026-12-24 10:37:03.088246+00	\N	postgres	member.create	{"after": {"id": 4, "email": "new@example.com", "status": "invited", "last_name": null, "first_name": "Zoë", "external_id": null, "organization_id": 1}, "before": null}	\N	\N
-113	1	2026-12-24 10:37:03.088246+00	\N	postgres	membership.create	{"after": {"group_id": 3, "member_id": 4, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
-114	1	2026-12-24 10:37:03.088246+00	\N	postgres	invitation.create	{"after": {"member_id": 4, "expires_at": "2026-12-31T10:37:03.088246+00:00", "organization_id": 1}, "before": null}	\N	\N
-115	1	2026-12-24 10:37:03.093092+00	\N	postgres	membership.create	{"after": {"group_id": 3, "member_id": 3, "expires_at": "2000-01-01T00:00:00+00:00", "organization_id": 1}, "before": null}	\N	\N
-116	1	2026-12-24 10:37:03.094218+00	\N	postgres	issuer.create	{"after": {"jwks": "{\\"keys\\": [{\\"x\\": \\"AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA\\", \\"crv\\": \\"Ed25519\\", \\"kty\\": \\"OKP\\"}]}", "trust": 1, "issuer": "https://id.example.com", "audience": "workbench", "organization_id": 1}, "before": null}	\N	\N
-117	1	2026-12-24 10:37:03.095984+00	\N	postgres	folder.create	{"after": {"id": 3, "name": "Home", "parent_id": 1, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{3,1,1}
-118	1	2026-12-24 10:37:03.095984+00	\N	postgres	folder_access.create	{"after": {"level": "edit", "group_id": 4, "folder_id": 3, "environment_id": 1, "organization_id": 1}, "before": null}	1	{3,3}
-119	1	2026-12-24 10:37:03.098345+00	\N	postgres	folder.update	{"after": {"id": 1, "name": "LOANS", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": {"id": 1, "name": "Loans", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}}	1	{1}
-120	\N	2026-12-24 10:37:03.098826+00	\N	postgres	resource.create	{"after": {"key": "note", "name": "Note", "scope": "environment", "levels": ["view", "edit"], "description": null}, "before": null}	\N	\N
-121	1	2026-12-24 10:37:03.100276+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 4, "resource": "note", "organization_id": 1}, "before": null}	\N	\N
-122	\N	2026-12-24 10:37:03.121126+00	\N	postgres	table.protect	{"tbl": "public.notes", "rule": {"levels": {"delete": "admin", "insert": "edit", "select": "view", "update": "edit"}, "resource": "note", "flow_column": "flow_id", "scope_column": "environment_id"}, "levels": {"delete": "admin", "insert": "edit", "select": "view", "update": "edit"}, "resource": "note", "flow_column": "flow_id", "scope_column": "environment_id", "folder_column": null}	\N	\N
-123	1	2026-12-24 10:37:03.18058+00	\N	postgres	sign_in_options.create	{"after": {"options": {"groups": {"lending": 4}, "group_ids": [4], "groups_claim": ["groups"]}, "organization_id": 1}, "before": null}	\N	\N
-124	1	2026-12-24 10:37:03.183719+00	\N	postgres	organization.update	{"after": {"id": 1, "name": "acme", "external_id": "tenant-1", "preferences": {}, "prevent_escalation": false}, "before": {"id": 1, "name": "acme", "external_id": null, "preferences": {}, "prevent_escalation": false}}	\N	\N
-125	1	2026-12-24 10:37:03.183719+00	\N	postgres	folder_access.create	{"after": {"level": "view", "group_id": 3, "folder_id": 1, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1,1}
-126	\N	2026-12-24 10:37:03.193251+00	\N	postgres	table.protect	{"tbl": "public.remarks", "rule": {"levels": {"delete": "edit", "insert": "edit", "update": "edit"}, "resource": "insights", "parent_column": "event_id"}, "levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "insights", "flow_column": null, "scope_column": null, "folder_column": null}	\N	\N
+1	\N	2026-12-24 11:19:07.037722+00	\N	postgres	access.update	{"after": "application", "before": null, "db_role": "app"}	\N	\N
+2	1	2026-12-24 11:19:07.100612+00	\N	postgres	organization.create	{"after": {"id": 1, "name": "acme", "external_id": null, "preferences": {}, "prevent_escalation": false}, "before": null}	\N	\N
+3	1	2026-12-24 11:19:07.100612+00	\N	postgres	member.create	{"after": {"id": 1, "email": "olivia@example.com", "status": "active", "last_name": null, "first_name": null, "external_id": null, "organization_id": 1}, "before": null}	\N	\N
+4	1	2026-12-24 11:19:07.100612+00	\N	postgres	environment.create	{"after": {"id": 1, "name": "production", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": false, "organization_id": 1}, "before": null}	\N	\N
+5	1	2026-12-24 11:19:07.100612+00	\N	postgres	environment.create	{"after": {"id": 2, "name": "test", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": false, "organization_id": 1}, "before": null}	\N	\N
+6	1	2026-12-24 11:19:07.100612+00	\N	postgres	role.create	{"after": {"id": 1, "name": "Owner", "description": null, "organization_id": 1}, "before": null}	\N	\N
+7	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
+8	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 1, "resource": "analytics_exporter", "organization_id": 1}, "before": null}	\N	\N
+9	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "api_authentication_controls", "organization_id": 1}, "before": null}	\N	\N
+10	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "audit_log", "organization_id": 1}, "before": null}	\N	\N
+11	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "card_instance", "organization_id": 1}, "before": null}	\N	\N
+12	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "card_template", "organization_id": 1}, "before": null}	\N	\N
+13	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "client_certificates", "organization_id": 1}, "before": null}	\N	\N
+14	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "connectors", "organization_id": 1}, "before": null}	\N	\N
+15	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "container", "organization_id": 1}, "before": null}	\N	\N
+16	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "credentials", "organization_id": 1}, "before": null}	\N	\N
+17	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "customer", "organization_id": 1}, "before": null}	\N	\N
+18	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "customer_center", "organization_id": 1}, "before": null}	\N	\N
+19	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "environment", "organization_id": 1}, "before": null}	\N	\N
+20	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "insights", "organization_id": 1}, "before": null}	\N	\N
+21	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "notifications", "organization_id": 1}, "before": null}	\N	\N
+22	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "organization", "organization_id": 1}, "before": null}	\N	\N
+23	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "override_card_approval", "organization_id": 1}, "before": null}	\N	\N
+24	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "request_debugger", "organization_id": 1}, "before": null}	\N	\N
+25	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "role", "organization_id": 1}, "before": null}	\N	\N
+26	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "sdk_api_key", "organization_id": 1}, "before": null}	\N	\N
+27	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "segment", "organization_id": 1}, "before": null}	\N	\N
+28	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "stream", "organization_id": 1}, "before": null}	\N	\N
+29	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "tag", "organization_id": 1}, "before": null}	\N	\N
+30	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "theme", "organization_id": 1}, "before": null}	\N	\N
+31	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 1, "resource": "webhook_request_log", "organization_id": 1}, "before": null}	\N	\N
+32	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "webhook_subscription", "organization_id": 1}, "before": null}	\N	\N
+33	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
+34	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "workbench_member", "organization_id": 1}, "before": null}	\N	\N
+35	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "workbench_member_group", "organization_id": 1}, "before": null}	\N	\N
+36	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "workbench_member_group_assignment", "organization_id": 1}, "before": null}	\N	\N
+37	1	2026-12-24 11:19:07.100612+00	\N	postgres	group.create	{"after": {"id": 1, "name": "Owner", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
+38	1	2026-12-24 11:19:07.100612+00	\N	postgres	group_role.create	{"after": {"role_id": 1, "group_id": 1, "organization_id": 1}, "before": null}	\N	\N
+39	1	2026-12-24 11:19:07.100612+00	\N	postgres	role.create	{"after": {"id": 2, "name": "Admin", "description": null, "organization_id": 1}, "before": null}	\N	\N
+40	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
+41	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 2, "resource": "analytics_exporter", "organization_id": 1}, "before": null}	\N	\N
+42	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "api_authentication_controls", "organization_id": 1}, "before": null}	\N	\N
+43	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "audit_log", "organization_id": 1}, "before": null}	\N	\N
+44	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "card_instance", "organization_id": 1}, "before": null}	\N	\N
+45	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "card_template", "organization_id": 1}, "before": null}	\N	\N
+46	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "client_certificates", "organization_id": 1}, "before": null}	\N	\N
+47	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "connectors", "organization_id": 1}, "before": null}	\N	\N
+48	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "container", "organization_id": 1}, "before": null}	\N	\N
+49	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "credentials", "organization_id": 1}, "before": null}	\N	\N
+50	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "customer", "organization_id": 1}, "before": null}	\N	\N
+51	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "customer_center", "organization_id": 1}, "before": null}	\N	\N
+52	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "environment", "organization_id": 1}, "before": null}	\N	\N
+53	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "insights", "organization_id": 1}, "before": null}	\N	\N
+54	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "notifications", "organization_id": 1}, "before": null}	\N	\N
+55	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "organization", "organization_id": 1}, "before": null}	\N	\N
+56	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "override_card_approval", "organization_id": 1}, "before": null}	\N	\N
+57	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "request_debugger", "organization_id": 1}, "before": null}	\N	\N
+58	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "role", "organization_id": 1}, "before": null}	\N	\N
+59	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "sdk_api_key", "organization_id": 1}, "before": null}	\N	\N
+60	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "segment", "organization_id": 1}, "before": null}	\N	\N
+61	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "stream", "organization_id": 1}, "before": null}	\N	\N
+62	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "tag", "organization_id": 1}, "before": null}	\N	\N
+63	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "theme", "organization_id": 1}, "before": null}	\N	\N
+64	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 2, "resource": "webhook_request_log", "organization_id": 1}, "before": null}	\N	\N
+65	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "webhook_subscription", "organization_id": 1}, "before": null}	\N	\N
+66	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
+67	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "workbench_member", "organization_id": 1}, "before": null}	\N	\N
+68	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "workbench_member_group", "organization_id": 1}, "before": null}	\N	\N
+69	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "workbench_member_group_assignment", "organization_id": 1}, "before": null}	\N	\N
+70	1	2026-12-24 11:19:07.100612+00	\N	postgres	group.create	{"after": {"id": 2, "name": "Admin", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
+71	1	2026-12-24 11:19:07.100612+00	\N	postgres	group_role.create	{"after": {"role_id": 2, "group_id": 2, "organization_id": 1}, "before": null}	\N	\N
+72	1	2026-12-24 11:19:07.100612+00	\N	postgres	role.create	{"after": {"id": 3, "name": "Editor", "description": null, "organization_id": 1}, "before": null}	\N	\N
+73	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 3, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
+74	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "card_instance", "organization_id": 1}, "before": null}	\N	\N
+75	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 3, "resource": "card_template", "organization_id": 1}, "before": null}	\N	\N
+76	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "client_certificates", "organization_id": 1}, "before": null}	\N	\N
+77	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "container", "organization_id": 1}, "before": null}	\N	\N
+78	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "environment", "organization_id": 1}, "before": null}	\N	\N
+79	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "organization", "organization_id": 1}, "before": null}	\N	\N
+80	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "stream", "organization_id": 1}, "before": null}	\N	\N
+81	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "tag", "organization_id": 1}, "before": null}	\N	\N
+82	1	2026-12-24 11:19:07.100612+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 3, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
+83	1	2026-12-24 11:19:07.100612+00	\N	postgres	group.create	{"after": {"id": 3, "name": "Editor", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
+84	1	2026-12-24 11:19:07.100612+00	\N	postgres	group_role.create	{"after": {"role_id": 3, "group_id": 3, "organization_id": 1}, "before": null}	\N	\N
+85	1	2026-12-24 11:19:07.100612+00	\N	postgres	membership.create	{"after": {"group_id": 1, "member_id": 1, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
+86	1	2026-12-24 11:19:07.117668+00	\N	postgres	role.create	{"after": {"id": 4, "name": "Author", "description": null, "organization_id": 1}, "before": null}	\N	\N
+87	1	2026-12-24 11:19:07.117668+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 4, "resource": "insights", "organization_id": 1}, "before": null}	\N	\N
+88	1	2026-12-24 11:19:07.117668+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 4, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
+89	1	2026-12-24 11:19:07.117668+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 4, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
+90	1	2026-12-24 11:19:07.119698+00	\N	postgres	group.create	{"after": {"id": 4, "name": "Loans", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
+91	1	2026-12-24 11:19:07.119698+00	\N	postgres	group_role.create	{"after": {"role_id": 4, "group_id": 4, "organization_id": 1}, "before": null}	\N	\N
+92	1	2026-12-24 11:19:07.119698+00	\N	postgres	group.create	{"after": {"id": 5, "name": "Fraud", "description": null, "organization_id": 1, "all_environments": false}, "before": null}	\N	\N
+93	1	2026-12-24 11:19:07.119698+00	\N	postgres	group_role.create	{"after": {"role_id": 4, "group_id": 5, "organization_id": 1}, "before": null}	\N	\N
+94	1	2026-12-24 11:19:07.119698+00	\N	postgres	group_environment.create	{"after": {"group_id": 5, "environment_id": 1, "organization_id": 1}, "before": null}	1	\N
+95	1	2026-12-24 11:19:07.123083+00	\N	postgres	member.create	{"after": {"id": 2, "email": "ana@example.com", "status": "active", "last_name": null, "first_name": null, "external_id": "user-ana", "organization_id": 1}, "before": null}	\N	\N
+96	1	2026-12-24 11:19:07.123083+00	\N	postgres	membership.create	{"after": {"group_id": 4, "member_id": 2, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
+97	1	2026-12-24 11:19:07.124678+00	\N	postgres	member.create	{"after": {"id": 3, "email": "femi@example.com", "status": "active", "last_name": null, "first_name": null, "external_id": null, "organization_id": 1}, "before": null}	\N	\N
+98	1	2026-12-24 11:19:07.124678+00	\N	postgres	membership.create	{"after": {"group_id": 5, "member_id": 3, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
+99	1	2026-12-24 11:19:07.125605+00	\N	postgres	environment.update	{"after": {"id": 1, "name": "production", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": true, "organization_id": 1}, "before": {"id": 1, "name": "production", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": false, "organization_id": 1}}	\N	\N
+100	1	2026-12-24 11:19:07.126506+00	\N	postgres	folder.create	{"after": {"id": 1, "name": "Loans", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1}
+101	1	2026-12-24 11:19:07.126506+00	\N	postgres	folder.create	{"after": {"id": 2, "name": "Fraud", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{2}
+102	1	2026-12-24 11:19:07.128145+00	\N	postgres	folder_access.create	{"after": {"level": "edit", "group_id": 4, "folder_id": 1, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1,1}
+103	1	2026-12-24 11:19:07.128145+00	\N	postgres	folder_access.create	{"after": {"level": "edit", "group_id": 5, "folder_id": 2, "environment_id": 1, "organization_id": 1}, "before": null}	1	{2,2}
+104	1	2026-12-24 11:19:07.130163+00	\N	postgres	action_flow.create	{"after": {"id": 1, "name": "loan", "folder_id": 1, "created_at": "2026-12-24T11:19:07.130163+00:00", "updated_at": "2026-12-24T11:19:07.130163+00:00", "environment_id": 1, "organization_id": 1}, "before": null}	1	{1,1}
+105	1	2026-12-24 11:19:07.130163+00	\N	postgres	action_flow.create	{"after": {"id": 2, "name": "fraud", "folder_id": 2, "created_at": "2026-12-24T11:19:07.130163+00:00", "updated_at": "2026-12-24T11:19:07.130163+00:00", "environment_id": 1, "organization_id": 1}, "before": null}	1	{2,2}
+106	1	2026-12-24 11:19:07.130163+00	\N	postgres	action_flow.create	{"after": {"id": 3, "name": "stray", "folder_id": null, "created_at": "2026-12-24T11:19:07.130163+00:00", "updated_at": "2026-12-24T11:19:07.130163+00:00", "environment_id": 1, "organization_id": 1}, "before": null}	1	{NULL,NULL}
+107	1	2026-12-24 11:19:07.131955+00	\N	postgres	saved_report.create	{"after": {"id": 1, "name": "Loans", "folder_ids": [1], "refreshed_at": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1}
+108	1	2026-12-24 11:19:07.131955+00	\N	postgres	saved_report.create	{"after": {"id": 2, "name": "Fraud", "folder_ids": [2], "refreshed_at": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{2}
+109	\N	2026-12-24 11:19:07.17277+00	\N	postgres	table.protect	{"tbl": "public.events", "rule": {"levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "insights", "scope_column": "environment_id", "folder_column": "folder_id"}, "levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "insights", "flow_column": null, "scope_column": "environment_id", "folder_column": "folder_id"}	\N	\N
+110	\N	2026-12-24 11:19:07.220463+00	\N	postgres	access.update	{"after": "member", "before": null, "db_role": "analyst"}	\N	\N
+111	1	2026-12-24 11:19:07.220463+00	\N	postgres	linked_login.create	{"after": {"db_role": "analyst", "member_id": 3, "organization_id": 1}, "before": null}	\N	\N
+112	1	2026-12-24 11:19:07.276496+00	\N	postgres	member.create	{"after": {"id": 4, "email": "new@example.com", "status": "invited", "last_name": null, "first_name": "Zoë", "external_id": null, "organization_id": 1}, "before": null}	\N	\N
+113	1	2026-12-24 11:19:07.276496+00	\N	postgres	membership.create	{"after": {"group_id": 3, "member_id": 4, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
+114	1	2026-12-24 11:19:07.276496+00	\N	postgres	invitation.create	{"after": {"member_id": 4, "expires_at": "2026-12-31T11:19:07.276496+00:00", "organization_id": 1}, "before": null}	\N	\N
+115	1	2026-12-24 11:19:07.280438+00	\N	postgres	membership.create	{"after": {"group_id": 3, "member_id": 3, "expires_at": "2000-01-01T00:00:00+00:00", "organization_id": 1}, "before": null}	\N	\N
+116	1	2026-12-24 11:19:07.281228+00	\N	postgres	issuer.create	{"after": {"jwks": "{\\"keys\\": [{\\"x\\": \\"AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA\\", \\"crv\\": \\"Ed25519\\", \\"kty\\": \\"OKP\\"}]}", "trust": 1, "issuer": "https://id.example.com", "audience": "workbench", "organization_id": 1}, "before": null}	\N	\N
+117	1	2026-12-24 11:19:07.282455+00	\N	postgres	folder.create	{"after": {"id": 3, "name": "Home", "parent_id": 1, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{3,1,1}
+118	1	2026-12-24 11:19:07.282455+00	\N	postgres	folder_access.create	{"after": {"level": "edit", "group_id": 4, "folder_id": 3, "environment_id": 1, "organization_id": 1}, "before": null}	1	{3,3}
+119	1	2026-12-24 11:19:07.283975+00	\N	postgres	folder.update	{"after": {"id": 1, "name": "LOANS", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": {"id": 1, "name": "Loans", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}}	1	{1}
+120	\N	2026-12-24 11:19:07.284342+00	\N	postgres	resource.create	{"after": {"key": "note", "name": "Note", "scope": "environment", "levels": ["view", "edit"], "description": null}, "before": null}	\N	\N
+121	1	2026-12-24 11:19:07.285545+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 4, "resource": "note", "organization_id": 1}, "before": null}	\N	\N
+122	\N	2026-12-24 11:19:07.300858+00	\N	postgres	table.protect	{"tbl": "public.notes", "rule": {"levels": {"delete": "admin", "insert": "edit", "select": "view", "update": "edit"}, "resource": "note", "flow_column": "flow_id", "scope_column": "environment_id"}, "levels": {"delete": "admin", "insert": "edit", "select": "view", "update": "edit"}, "resource": "note", "flow_column": "flow_id", "scope_column": "environment_id", "folder_column": null}	\N	\N
+123	1	2026-12-24 11:19:07.349896+00	\N	postgres	sign_in_options.create	{"after": {"options": {"groups": {"lending": 4}, "group_ids": [4], "groups_claim": ["groups"]}, "organization_id": 1}, "before": null}	\N	\N
+124	1	2026-12-24 11:19:07.352587+00	\N	postgres	organization.update	{"after": {"id": 1, "name": "acme", "external_id": "tenant-1", "preferences": {}, "prevent_escalation": false}, "before": {"id": 1, "name": "acme", "external_id": null, "preferences": {}, "prevent_escalation": false}}	\N	\N
+125	1	2026-12-24 11:19:07.352587+00	\N	postgres	folder_access.create	{"after": {"level": "view", "group_id": 3, "folder_id": 1, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1,1}
+126	\N	2026-12-24 11:19:07.361079+00	\N	postgres	table.protect	{"tbl": "public.remarks", "rule": {"levels": {"delete": "edit", "insert": "edit", "update": "edit"}, "resource": "insights", "parent_column": "event_id"}, "levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "insights", "flow_column": null, "scope_column": null, "folder_column": null}	\N	\N
 \.
 
 
@@ -386,7 +386,7 @@ COPY atomic.group_roles (group_id, role_id, organization_id) FROM stdin;
 --
 
 COPY atomic.invitations (member_id, token_hash, expires_at, organization_id) FROM stdin;
-4	\\xdbab064b6231e258851cda6b680cf975edf854a853f1698ad5802e1939da331d	2026-12-31 10:37:03.088246+00	1
+4	\\xb7820945fbae72b1954eb20d4c566459ace023d29d4b7405a9742e4d0a0846cd	2026-12-31 11:19:07.276496+00	1
 \.
 
 

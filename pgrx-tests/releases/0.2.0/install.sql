@@ -82,7 +82,7 @@ RETURNS TABLE (member text, environment text, target text, level atomic.level, e
 CREATE FUNCTION atomic.holdings(state jsonb, at timestamptz, only_folder bigint)
 RETURNS TABLE (member text, environment text, target text, level atomic.level, environment_id bigint, folder_id bigint)
     STABLE LANGUAGE sql AS $$ SELECT * FROM atomic.holdings_in_text(state::text, at, only_folder) $$;
--- Citus: src/citus and src/planner/citus.rs.
+-- Citus: src/citus and src/planner/citus.
 
 CREATE FUNCTION atomic.note_outbox() RETURNS void
     LANGUAGE c AS '$libdir/atomic_permissions', 'note_outbox_wrapper';
@@ -1777,13 +1777,15 @@ BEGIN
     RETURN EXISTS (SELECT FROM pg_catalog.pg_dist_partition WHERE logicalrelid = tbl);
 END $$;
 
+-- One that has been moved or split counts until Citus drops it.
 CREATE FUNCTION atomic.is_shard(tbl regclass) RETURNS boolean
 STABLE LANGUAGE plpgsql AS $$
 BEGIN
     IF NOT atomic.has_citus() THEN
         RETURN false;
     END IF;
-    RETURN pg_catalog.relation_is_a_known_shard(tbl) IS TRUE;
+    RETURN pg_catalog.relation_is_a_known_shard(tbl) IS TRUE
+        OR EXISTS (SELECT FROM pg_catalog.pg_dist_cleanup WHERE object_type = 1 AND object_name = (pg_identify_object('pg_class'::regclass, tbl, 0)).identity);
 END $$;
 
 -- On the coordinator, a shard is known only by its name until Citus has finished making it: over a
@@ -1895,7 +1897,7 @@ BEGIN
     CLOSE touched;
 END $$;
 
--- Whether a table's policy should say atomic.sees_parent in place of its EXISTS: see src/planner/citus.rs.
+-- Whether a table's policy should say atomic.sees_parent in place of its EXISTS: see src/planner/citus/parents.rs.
 CREATE FUNCTION atomic.follows_by_foreign_key(tbl regclass, column_name text) RETURNS boolean
 STABLE LANGUAGE sql AS $$
     SELECT atomic.is_citus_enabled() AND count(*) = 1 AND NOT bool_or(atomic.is_own(parent))
@@ -2085,7 +2087,7 @@ END $$;
 
 -- The functions that policies and triggers call stay as the extension made them, and stay its own.
 CREATE FUNCTION atomic.keep_functions() RETURNS event_trigger
-SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET atomic.ticket = '' LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM atomic.refuse_opening(format('change function %s', p.oid::regproc), 'Protected tables depend on it.')
     FROM pg_event_trigger_ddl_commands() c JOIN pg_proc p ON p.oid = c.objid
@@ -4854,7 +4856,7 @@ END $$;
 CREATE FUNCTION atomic.marked_functions() RETURNS SETOF regprocedure
 STABLE LANGUAGE sql AS $$
     SELECT oid FROM pg_proc, pg_options_to_table(proconfig)
-    WHERE proconfig IS NOT NULL AND lower(option_name) = 'atomic.trusted' AND oid <> 'atomic.receive'::regproc
+    WHERE proconfig IS NOT NULL AND lower(option_name) = 'atomic.trusted' AND oid <> 'atomic.act_on'::regproc
 $$;
 
 -- Postgres lets anyone write the clause. It gives nothing while its function is theirs, but would once
@@ -5717,30 +5719,31 @@ END $$;
 -- The workers' half of keeping the copies. atomic_citus.mailbox is a reference table, so Citus takes
 -- each insert to every worker under two-phase commit. Its trigger acts on the row, and stores nothing.
 
--- Replica mode leaves out the guards, foreign keys and audit entries, which the coordinator has seen to.
+-- A worker that has no key yet can check no signature, and heeds only a superuser.
 CREATE FUNCTION atomic.receive() RETURNS trigger
-SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off SET session_replication_role = replica
-SET atomic.trusted = on SET atomic.ticket = '' SET atomic.notify = off SET citus.enable_ddl_propagation = off
-LANGUAGE plpgsql AS $$
+SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
     is_from_superuser boolean := rolsuper FROM pg_roles WHERE rolname = session_user;
-    message jsonb;
 BEGIN
-    IF NOT is_from_superuser AND atomic.is_signed(NEW.message, NEW.signature) IS NOT TRUE
-       AND (EXISTS (SELECT FROM atomic.cluster_keys) OR NEW.signature IS NULL)
-    THEN
+    IF is_from_superuser OR atomic.is_signed(NEW.message, NEW.signature) THEN
+        PERFORM atomic.act_on(NEW.message::jsonb, is_from_superuser) WHERE atomic.node_group() <> 0;
+    ELSIF EXISTS (SELECT FROM atomic.cluster_keys) THEN
         RAISE insufficient_privilege USING
             MESSAGE = 'permission denied to write to the mailbox', DETAIL = 'The coordinator has not signed the message.';
-    ELSIF atomic.node_group() = 0 OR NOT is_from_superuser AND NOT EXISTS (SELECT FROM atomic.cluster_keys) THEN
-        RETURN NULL;
     END IF;
-    message := NEW.message;
+    RETURN NULL;
+END $$;
+
+-- Replica mode leaves out the guards, foreign keys and audit entries, which the coordinator has seen to.
+CREATE FUNCTION atomic.act_on(message jsonb, is_from_superuser boolean) RETURNS void
+SET jit = off SET session_replication_role = replica SET atomic.trusted = on SET atomic.ticket = ''
+SET atomic.notify = off SET citus.enable_ddl_propagation = off LANGUAGE plpgsql AS $$
+BEGIN
     IF message ? 'key' AND is_from_superuser THEN
         PERFORM atomic.start_copy(message);
     ELSIF EXISTS (SELECT FROM atomic.cluster_keys) AND atomic.is_next(message -> 'counts', is_from_superuser) THEN
         PERFORM atomic.take_step(step) FROM jsonb_array_elements(message -> 'steps') step;
     END IF;
-    RETURN NULL;
 END $$;
 
 -- 0 on the coordinator.
@@ -5906,11 +5909,6 @@ DECLARE
     roles text := string_agg(oid::regrole::text, ', ') FROM pg_roles
         WHERE oid IN (SELECT db_role FROM atomic.access_grants UNION SELECT db_role FROM atomic.linked_logins);
 BEGIN
-    IF atomic.is_distributed(to_regclass('atomic_citus.mailbox')) THEN
-        PERFORM replicate_reference_tables('block_writes');
-        RETURN;
-    END IF;
-    -- A restore brings it back as a local table.
     IF to_regclass('atomic_citus.mailbox') IS NULL THEN
         CREATE SCHEMA atomic_citus;
         GRANT USAGE ON SCHEMA atomic_citus TO PUBLIC;
@@ -5918,7 +5916,15 @@ BEGIN
         CREATE TABLE atomic_citus.mailbox (id int PRIMARY KEY, message text NOT NULL, signature text);
         COMMENT ON TABLE atomic_citus.mailbox IS 'Internal: carries changes of permissions to the workers. It is always empty.';
         GRANT INSERT ON atomic_citus.mailbox TO PUBLIC;
+    END IF;
+    -- DROP EXTENSION takes the trigger and leaves the table.
+    IF NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = to_regclass('atomic_citus.mailbox') AND tgname = 'receive') THEN
         CREATE TRIGGER receive BEFORE INSERT ON atomic_citus.mailbox FOR EACH ROW EXECUTE FUNCTION atomic.receive();
+    END IF;
+    -- A restore brings it back as a local table.
+    IF atomic.is_distributed(to_regclass('atomic_citus.mailbox')) THEN
+        PERFORM replicate_reference_tables('block_writes');
+        RETURN;
     END IF;
     -- Citus gives the workers a role that is older than itself only once a table depends on it.
     IF roles IS NOT NULL THEN
@@ -6062,6 +6068,13 @@ BEGIN
     FROM atomic.covered_tables() tbl JOIN pg_dist_shard ON logicalrelid = tbl JOIN pg_dist_placement USING (shardid)
     JOIN nodes USING (groupid), shard_name(tbl, shardid, skip_qualify_public => false) shard
     WHERE state IS NOT NULL AND state -> 'tables' -> shard IS DISTINCT FROM own -> 'tables' -> tbl::text GROUP BY tbl, node
+    UNION ALL
+    SELECT 'info', 'moves_must_block', tbl::text,
+           'Row security stops logical replication into its shards, so a move ends only with shard_transfer_mode => ''block_writes''.',
+           'SELECT * FROM get_rebalance_table_shards_plan();'
+    FROM atomic.covered_tables() tbl JOIN pg_class c ON c.oid = tbl JOIN pg_roles r ON r.oid = relowner
+    WHERE atomic.is_distributed(tbl) AND NOT relispartition
+      AND (current_setting('server_version_num')::int < 160000 OR NOT (rolsuper OR rolbypassrls))
     UNION ALL
     SELECT 'error', 'parent_distributed', child::text,
            format('It follows %s, which is distributed, so it can show members no row until it is too.', parent),
