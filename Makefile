@@ -1,6 +1,6 @@
 # Each target installs what it needs. PG_CONFIG chooses the Postgres to build for.
 
-.PHONY: demo psql workbench test test-majors test-citus lint install package bench
+.PHONY: demo psql workbench test test-assertions test-majors test-citus lint install package bench
 
 demo:
 	@scripts/setup
@@ -17,6 +17,10 @@ workbench:
 test:
 	@scripts/setup test
 	@scripts/test
+
+test-assertions:
+	@scripts/setup
+	@asserting=$$(scripts/build-asserting-postgres) && PG_CONFIG=$$asserting scripts/test sql servers
 
 test-majors:
 	@scripts/setup

@@ -41,6 +41,7 @@ pub extern "C-unwind" fn _PG_init() {
         pg::trust::init();
         store::init();
         identity::init();
+        policy::guard::init();
         planner::init();
         citus::init();
     });

@@ -25,6 +25,7 @@ jobs:
         with:
           path: |
             ~/.cache/atomic_permissions
+            /var/tmp/atomic_permissions-0/asserting
             /usr/local/cargo/registry
             /usr/local/cargo/bin/cargo-pgrx
             /usr/local/cargo/.crates*

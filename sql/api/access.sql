@@ -38,7 +38,7 @@ DECLARE
     usage text;
 BEGIN
     -- Its owner has every privilege already, and a REVOKE would take them.
-    IF db_role = (SELECT extowner FROM pg_extension WHERE extname = 'atomic_permissions') THEN
+    IF db_role = atomic.installer() THEN
         RETURN;
     END IF;
     -- Two concurrent GRANTs on one object fail with an internal error. This lock holds up no write.

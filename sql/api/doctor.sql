@@ -5,15 +5,21 @@ STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off SET 
 LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM atomic.demand_access('run the doctor', 'operator');
+    RETURN QUERY SELECT * FROM atomic.demoted_installer();
+    IF FOUND THEN
+        RETURN;
+    END IF;
     RETURN QUERY
     SELECT * FROM (
         SELECT * FROM atomic.bypass_findings()
         UNION ALL SELECT * FROM atomic.table_findings()
         UNION ALL SELECT * FROM atomic.own_table_findings()
         UNION ALL SELECT * FROM atomic.rule_findings()
+        UNION ALL SELECT * FROM atomic.unworkable_findings()
         UNION ALL SELECT * FROM atomic.child_findings()
         UNION ALL SELECT * FROM atomic.trust_findings()
         UNION ALL SELECT * FROM atomic.access_findings()
+        UNION ALL SELECT * FROM atomic.sign_in_findings()
         UNION ALL SELECT * FROM atomic.installer_findings()
         UNION ALL SELECT * FROM atomic.citus_findings()
         UNION ALL SELECT f.* FROM atomic.organizations o, atomic.organization_findings(o.id, o.name) f) found

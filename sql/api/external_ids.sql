@@ -34,6 +34,39 @@ FOR EACH ROW EXECUTE FUNCTION atomic.check_external_id();
 CREATE TRIGGER check_external_id AFTER INSERT OR UPDATE OF name, external_id ON atomic.environments
 FOR EACH ROW EXECUTE FUNCTION atomic.check_external_id();
 
+CREATE FUNCTION atomic.note_who_named() RETURNS trigger
+SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+    IF atomic.fold(NEW.name) = atomic.fold(OLD.name) THEN
+        RETURN NULL;
+    ELSIF atomic.is_operator() AND atomic.acting_member_id() IS NULL THEN
+        DELETE FROM atomic.chosen_names WHERE organization_id = NEW.id;
+    ELSIF TG_OP = 'UPDATE' OR NOT atomic.is_operator() THEN
+        INSERT INTO atomic.chosen_names VALUES (NEW.id) ON CONFLICT DO NOTHING;
+    END IF;
+    RETURN NULL;
+END $$;
+
+CREATE TRIGGER note_who_named AFTER INSERT OR UPDATE OF name ON atomic.organizations
+FOR EACH ROW EXECUTE FUNCTION atomic.note_who_named();
+
+-- A document finds its organization by name, and a tenant can take the name that is meant for another.
+CREATE FUNCTION atomic.refuse_captured_key(organization bigint, wanted text) RETURNS void
+STABLE LANGUAGE plpgsql AS $$
+DECLARE
+    o atomic.organizations := named FROM atomic.organizations named WHERE id = organization;
+BEGIN
+    -- The unique index sees to a key that is in use.
+    IF wanted IS NULL OR EXISTS (SELECT FROM atomic.organizations WHERE external_id = wanted) THEN
+        RETURN;
+    ELSIF o.external_id IS NOT NULL OR organization IN (SELECT organization_id FROM atomic.chosen_names) THEN
+        RAISE unique_violation USING
+            MESSAGE = format('organization "%s" already exists, and does not have external id "%s"', o.name, wanted),
+            DETAIL = 'It could be another tenant, which has taken that name.',
+            HINT = 'If it is the one that you mean, call atomic_set_external_id() first. Otherwise, give the document another name.';
+    END IF;
+END $$;
+
 CREATE FUNCTION atomic_set_external_id(external_id text, env text DEFAULT NULL, org text DEFAULT NULL) RETURNS void
 SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE

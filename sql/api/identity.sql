@@ -20,6 +20,14 @@ CREATE FUNCTION atomic_member() RETURNS text
 COMMENT ON FUNCTION atomic_member IS
     'The acting member''s e-mail, or NULL.';
 
+-- For an issuer that is going. The next may give one of these subjects to someone else.
+CREATE FUNCTION atomic.remember_subjects(organization bigint, former_issuer text) RETURNS void
+LANGUAGE sql AS $$
+    INSERT INTO atomic.former_subjects AS former
+    SELECT id, external_id, former_issuer, organization FROM atomic.members WHERE organization_id = organization AND external_id IS NOT NULL
+    ON CONFLICT (member_id) DO UPDATE SET (subject, issuer) = (excluded.subject, excluded.issuer) WHERE former.subject <> excluded.subject
+$$;
+
 CREATE FUNCTION atomic_trust_issuer(issuer text, jwks jsonb, audience text, org text DEFAULT NULL) RETURNS void
 SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 #variable_conflict use_variable
@@ -35,6 +43,7 @@ BEGIN
     INSERT INTO atomic.issuers VALUES (change.organization, issuer, audience, jwks::text)
     ON CONFLICT ON CONSTRAINT issuers_pkey DO UPDATE SET jwks = excluded.jwks;
     IF replaced <> issuer THEN
+        PERFORM atomic.remember_subjects(change.organization, replaced);
         RAISE NOTICE 'issuer "%" replaces "%"', issuer, replaced USING
             DETAIL = 'An organization trusts one issuer, so tokens from the earlier one no longer work.',
             HINT = 'Members keep their external ids. Check that the new issuer gives each person the same sub.';
@@ -52,6 +61,9 @@ DECLARE
 BEGIN
     issuer := atomic.checked_name('issuer', issuer);
     DELETE FROM atomic.issuers i WHERE i.organization_id = change.organization AND i.issuer = issuer;
+    IF FOUND THEN
+        PERFORM atomic.remember_subjects(change.organization, issuer);
+    END IF;
     PERFORM atomic.end_change(change);
 END $$;
 COMMENT ON FUNCTION atomic_distrust_issuer IS

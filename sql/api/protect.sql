@@ -31,6 +31,7 @@ DECLARE
     was jsonb := t.rule FROM atomic.protected_tables t WHERE tbl = target LIMIT 1;
     notice text;
 BEGIN
+    PERFORM atomic.lock_family(target);
     PERFORM atomic.enforce(target, rule);
     IF parent IS NOT NULL THEN
         PERFORM atomic.hold_parent(target, parent);
@@ -41,6 +42,8 @@ BEGIN
 
     PERFORM atomic.warn(f) FROM atomic.family(target) part, atomic.idle_policies(part) f;
     PERFORM atomic.warn(f) FROM atomic.foreign_ids(target) f;
+    PERFORM atomic.warn(f) FROM atomic.shared_on_delete(target) f;
+    PERFORM atomic.warn(f) FROM atomic.recursive_policies(target) f;
     FOR notice IN
         SELECT 'for fast listings, run: ' || fix FROM atomic.missing_index(target) fix WHERE fix IS NOT NULL
         UNION ALL
@@ -91,6 +94,7 @@ DECLARE
 BEGIN
     PERFORM atomic.demand_access('unprotect a table', 'operator');
     PERFORM atomic.check_protectable(tbl);
+    PERFORM atomic.lock_family(tbl);
     how := coalesce((SELECT to_jsonb(t) FROM atomic.protected_tables t WHERE t.tbl = tbl LIMIT 1),
                     atomic.last_protection(tbl) || jsonb_build_object('tbl', tbl));
     INSERT INTO atomic.audit_log (action, details) SELECT 'table.unprotect', how WHERE how IS NOT NULL;
@@ -106,4 +110,4 @@ BEGIN
         format('unprotect %s', tbl), format('%s is also a part of %s.', inhrelid::regclass, inhparent::regclass))
     FROM pg_inherits WHERE inhrelid IN (SELECT atomic.family(tbl)) AND atomic.is_covered(inhparent);
 END $$;
-COMMENT ON FUNCTION atomic_unprotect IS 'Undoes atomic_protect. The table''s own policies stay.';
+COMMENT ON FUNCTION atomic_unprotect IS 'Undoes atomic_protect, and leaves row security and the table''s own policies as they were.';

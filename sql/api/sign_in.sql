@@ -87,8 +87,10 @@ BEGIN
     IF (held @> claimed AND held <@ claimed) IS NOT TRUE THEN
         SELECT * INTO member, email FROM atomic.bring_up_to_date(token, org, verified);
     END IF;
-    PERFORM atomic.start_token_identity(
-        (verified -> 'organization')::bigint, member, (verified #> '{claims,exp}')::float8, atomic.required('is_local', is_local));
+    IF verified ->> 'confirmed_member' IS NOT NULL AND NOT current_setting('transaction_read_only')::boolean THEN
+        DELETE FROM atomic.former_subjects WHERE member_id = (verified -> 'confirmed_member')::bigint;
+    END IF;
+    PERFORM atomic.start_token_identity((verified -> 'organization')::bigint, member, (verified #> '{claims,exp}')::float8, is_local);
     RETURN email;
 END $$;
 COMMENT ON FUNCTION atomic_sign_in IS

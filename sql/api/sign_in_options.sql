@@ -14,6 +14,10 @@ BEGIN
         RETURN CASE WHEN atomic.is_list_of_names(value) THEN value END;
     WHEN 'create_members' THEN
         RETURN CASE WHEN jsonb_typeof(value) = 'boolean' THEN value END;
+    WHEN 'require' THEN
+        RETURN CASE WHEN jsonb_typeof(value) = 'object'
+                     AND NOT value @? 'strict $.* ? (@.type() != "string" && @.type() != "number" && @.type() != "boolean")'
+                    THEN value END;
     WHEN 'groups_claim' THEN
         value := CASE jsonb_typeof(value) WHEN 'string' THEN jsonb_build_array(value) ELSE value END;
         RETURN CASE WHEN atomic.is_list_of_names(value) AND value <> '[]' THEN value END;
@@ -34,12 +38,16 @@ DECLARE
     shapes CONSTANT jsonb := jsonb_build_object(
         'audiences', 'a list of names, as ["api"]',
         'create_members', 'true or false',
+        'require', 'an object of strings, numbers or booleans, as {"org_id": "acme"}',
         'groups_claim', 'a name or a path, as "groups" or ["realm_access", "roles"]',
         'groups', 'an object, as {"the provider''s name": "your group"}');
     option text;
     value jsonb;
     stored jsonb := '{}';
 BEGIN
+    IF octet_length(options::text) > 4 << 20 THEN
+        RAISE program_limit_exceeded USING MESSAGE = 'the options are larger than 4 MB';
+    END IF;
     FOR option, value IN SELECT * FROM jsonb_each(atomic.checked_object('options', atomic.required('options', options))) LOOP
         option := atomic.choose('option', option, ARRAY(SELECT jsonb_object_keys(shapes)));
         CONTINUE WHEN value = 'null';
@@ -60,4 +68,4 @@ BEGIN
     PERFORM atomic.end_change(change);
 END $$;
 COMMENT ON FUNCTION atomic_configure_sign_in IS
-    'Replaces the options of single sign-on: more audiences, whether to create members, and the provider''s groups.';
+    'Replaces the options of single sign-on: more audiences, required claims, whether to create members, and the provider''s groups.';

@@ -40,16 +40,46 @@ STABLE LANGUAGE sql AS $$
     WHERE proconfig IS NOT NULL AND lower(option_name) = 'atomic.trusted' AND oid <> 'atomic.act_on'::regproc
 $$;
 
+-- The triggers that run a function on a table whose owner is no operator, and so chooses its rows.
+CREATE FUNCTION atomic.lesser_triggers(fn regprocedure) RETURNS TABLE (name name, tbl regclass, owner regrole)
+STABLE LANGUAGE sql AS $$
+    SELECT tgname, tgrelid::regclass, relowner::regrole FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid
+    WHERE tgfoid = fn AND tgparentid = 0 AND atomic.access_of(relowner) IS DISTINCT FROM 'operator' AND NOT atomic.is_shard(tgrelid)
+$$;
+
 -- Postgres lets anyone write the clause. It gives nothing while its function is theirs, but would once
 -- an operator took the function over, as with REASSIGN OWNED.
 CREATE FUNCTION atomic.keep_trust_to_operators(fn regprocedure) RETURNS void
 LANGUAGE plpgsql AS $$
+DECLARE
+    earlier record;
 BEGIN
-    IF fn IN (SELECT atomic.marked_functions()) AND NOT atomic.is_operator() THEN
+    IF fn NOT IN (SELECT atomic.marked_functions()) THEN
+        RETURN;
+    ELSIF NOT atomic.is_operator() THEN
         EXECUTE format('ALTER ROUTINE %s RESET atomic.trusted', fn);
         RAISE WARNING USING
             MESSAGE = format('function %s is not trusted', fn), DETAIL = 'A role that is not an operator has written it.',
             HINT = 'An operator trusts it with atomic_trust_function().';
+        RETURN;
+    END IF;
+    PERFORM atomic.lock_function(fn, is_exclusive => true);
+    FOR earlier IN SELECT * FROM atomic.lesser_triggers(fn) LOOP
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('function %s can''t be trusted', fn),
+            DETAIL = format('Trigger %I runs it on %s, whose owner, %s, is not an operator.', earlier.name, earlier.tbl, earlier.owner),
+            HINT = 'Drop the trigger, or give the table to an operator.';
+    END LOOP;
+END $$;
+
+-- A trigger needs only EXECUTE on its function, which every role has by default, and any table will do.
+CREATE FUNCTION atomic.keep_trusted_triggers_to_operators(trigger oid) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    fn regprocedure := tgfoid FROM pg_trigger WHERE oid = trigger;
+BEGIN
+    IF atomic.lock_function(fn, is_exclusive => false) THEN
+        PERFORM atomic.demand_access(format('create a trigger that runs trusted function %s', fn), 'operator');
     END IF;
 END $$;
 

@@ -112,8 +112,8 @@ BEGIN
         RETURN;
     ELSIF TG_EVENT = 'sql_drop' THEN
         OPEN touched FOR
-        SELECT to_regclass(format('%I.%I', address_names[1], address_names[2])) AS tbl,
-               bool_or(address_names[3] ~ '^atomic_(permissions|base|shut|audit|truncate)|~atomic_guard') AS takes_a_part
+        SELECT atomic.table_at(address_names) AS tbl,
+               bool_or(address_names[3] ~ '^atomic_(permissions|base|shut|audit|truncate|guard_inserted)|[~!]atomic_guard') AS takes_a_part
         FROM pg_event_trigger_dropped_objects() WHERE object_type IN ('policy', 'trigger') GROUP BY 1;
     ELSE
         OPEN touched FOR

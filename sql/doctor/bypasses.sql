@@ -44,8 +44,7 @@ STABLE LANGUAGE sql AS $$
     SELECT 'error', 'role_owns_protected_table', t.tbl::text,
            format('Role %s can shut the table, or read it through a constraint or trigger, as its owner.',
                   string_agg(quote_ident(u.rolname), ', ')),
-           format('ALTER TABLE %s OWNER TO %s;', t.tbl,
-                  (SELECT extowner::regrole FROM pg_extension WHERE extname = 'atomic_permissions'))
+           format('ALTER TABLE %s OWNER TO %s;', t.tbl, atomic.installer())
     FROM atomic.protected_tables t JOIN pg_class c ON c.oid = t.tbl
     JOIN users u ON pg_has_role(u.oid, c.relowner, 'MEMBER')
     GROUP BY t.tbl

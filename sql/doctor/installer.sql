@@ -1,3 +1,15 @@
+-- Findings about the role that installed the extension.
+
+-- Its functions and event triggers run as that role, and must reach every table.
+CREATE FUNCTION atomic.demoted_installer() RETURNS SETOF atomic.finding
+STABLE LANGUAGE sql AS $$
+    SELECT 'error', 'installer_not_superuser', installer::text,
+           'The role owns the extension, and so is still an operator, but is no longer a superuser. Protecting a table and '
+           'other DDL can fail, and the doctor can check nothing else. The fix also moves all else that the role owns.',
+           format('REASSIGN OWNED BY %s TO %s;', installer, (SELECT min(oid)::regrole FROM pg_roles WHERE rolsuper))
+    FROM atomic.installer() installer JOIN pg_roles ON oid = installer WHERE NOT rolsuper
+$$;
+
 -- Postgres records an extension's initial privileges under the role that installed it. Before 17 the
 -- record outlives that role, and pg_dump then names it by a number that no restore accepts.
 

@@ -7,6 +7,13 @@ STABLE LANGUAGE sql AS $$
     WHERE privilege_type = privilege AND (grantee = 0 OR atomic.access_of(grantee) IS DISTINCT FROM 'operator')
 $$;
 
+-- A body is text, so what a function uses is told by the names that it mentions.
+CREATE FUNCTION atomic.words_of(fn regprocedure) RETURNS SETOF text
+STABLE LANGUAGE sql AS $$
+    SELECT DISTINCT lower(word[1])
+    FROM pg_proc, regexp_matches(coalesce(pg_get_function_sqlbody(fn), prosrc), '[[:alnum:]_$]+', 'g') word WHERE oid = fn
+$$;
+
 CREATE FUNCTION atomic.trust_findings() RETURNS SETOF atomic.finding
 STABLE LANGUAGE sql AS $$
     WITH marked AS (SELECT fn, atomic.bar_to_trust(fn) AS bar, p.* FROM atomic.marked_functions() fn JOIN pg_proc p ON p.oid = fn),
@@ -18,11 +25,8 @@ STABLE LANGUAGE sql AS $$
                    THEN (SELECT datdba FROM pg_database WHERE datname = current_database()) ELSE nspowner END AS owner
         FROM trusted, unnest(atomic.fixed_schemas(fn)) name
         JOIN pg_namespace n ON true WHERE nspname = CASE name WHEN '$user' THEN pg_get_userbyid(proowner) ELSE name END),
-    -- A body is text, so this goes by the names that it mentions.
     tables AS (
-        SELECT fn, proowner, c.oid::regclass AS tbl, relowner, relacl
-        FROM trusted, LATERAL (SELECT DISTINCT lower(word[1]) AS word FROM regexp_matches(
-            coalesce(pg_get_function_sqlbody(fn), prosrc), '[[:alnum:]_$]+', 'g') word) words
+        SELECT fn, proowner, c.oid::regclass AS tbl, relowner, relacl FROM trusted, atomic.words_of(fn) word
         JOIN pg_class c ON lower(relname) = word AND relkind IN ('r', 'p', 'v') AND relpersistence <> 't')
 
     SELECT 'error', 'unfit_trusted_function', fn::text, 'It is marked as trusted, and no longer qualifies. ' || bar,
@@ -50,6 +54,9 @@ STABLE LANGUAGE sql AS $$
         SELECT fn, format('%s can add a trigger to %s, which it names.', holder, tbl),
                format('REVOKE TRIGGER ON %s FROM %s;', tbl, holder)
         FROM tables, atomic.lesser_holders(relacl, 'TRIGGER') holder WHERE holder <> relowner::regrole::text
+        UNION ALL
+        SELECT fn, format('%s owns %s, whose trigger %I runs it.', owner, tbl, name), format('DROP TRIGGER %I ON %s;', name, tbl)
+        FROM trusted, atomic.lesser_triggers(fn)
         UNION ALL
         SELECT fn, format('%s owns %s, which it names.', relowner::regrole, tbl),
                format('ALTER TABLE %s OWNER TO %s;', tbl, proowner::regrole)

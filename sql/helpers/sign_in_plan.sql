@@ -125,8 +125,10 @@ BEGIN
     END IF;
     claimed := atomic.claimed_groups(token -> 'claims', options);
     plan := (member.id, coalesce(member.email, token ->> 'email'), false, '{}', '{}', false);
+    -- 0.2.0 stored times from the future, which would make every later token an older one.
     IF EXISTS (SELECT FROM atomic.applied_tokens
-               WHERE member_id = member.id AND (atomic.issued_at(token) >= issued_at) IS NOT TRUE) THEN
+               WHERE member_id = member.id AND issued_at <= (token -> 'latest_iat')::numeric
+                 AND (atomic.issued_at(token) >= issued_at) IS NOT TRUE) THEN
         RETURN plan;
     END IF;
 

@@ -16,10 +16,19 @@ CREATE FUNCTION atomic.hides_none(environment_id bigint, folders bigint[]) RETUR
     STABLE PARALLEL SAFE COST 50 LANGUAGE c AS 'MODULE_PATHNAME', 'hides_none_wrapper';
 CREATE FUNCTION atomic.is_operator() RETURNS boolean
     STABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'is_operator_wrapper';
+-- See src/planner/parent_keys.rs.
+CREATE FUNCTION atomic.parent_keys(
+    is_operator boolean, child regclass, child_column int2, parent regclass, parent_key int2, kind anyelement,
+    reader oid DEFAULT NULL
+) RETURNS anyarray STABLE LANGUAGE c AS 'MODULE_PATHNAME', 'visible_parent_keys';
 
--- Triggers. Dumps name the first two.
+-- Triggers. Dumps name the first four.
 CREATE FUNCTION atomic.guard_protected_row() RETURNS trigger
     LANGUAGE c AS 'MODULE_PATHNAME', 'guard_protected_row';
+CREATE FUNCTION atomic.guard_before_triggers() RETURNS trigger
+    LANGUAGE c AS 'MODULE_PATHNAME', 'guard_before_triggers';
+CREATE FUNCTION atomic.guard_inserted_row() RETURNS trigger
+    LANGUAGE c AS 'MODULE_PATHNAME', 'guard_inserted_row';
 CREATE FUNCTION atomic.audit_protected_row() RETURNS trigger
     LANGUAGE c AS 'MODULE_PATHNAME', 'audit_protected_row';
 CREATE FUNCTION atomic.guard_folder() RETURNS trigger

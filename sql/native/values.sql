@@ -35,6 +35,8 @@ RETURNS TABLE (resource text, level text, follows text, scope_column int2, key_c
     STABLE STRICT ROWS 1 LANGUAGE c AS 'MODULE_PATHNAME', 'protection_wrapper';
 CREATE FUNCTION atomic.protection_details(tbl oid) RETURNS jsonb
     STABLE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'protection_details_wrapper';
+CREATE FUNCTION atomic.committed_policy(tbl oid) RETURNS oid
+    STABLE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'committed_policy_wrapper';
 
 -- Identity: src/api/identity.rs.
 
@@ -46,9 +48,11 @@ CREATE FUNCTION atomic.access_of(db_role oid) RETURNS text
     STABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'access_of_wrapper';
 CREATE FUNCTION atomic.check_can_act(db_role oid) RETURNS void
     STABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'check_can_act_wrapper';
+CREATE FUNCTION atomic.lock_function(fn oid, is_exclusive boolean) RETURNS boolean
+    STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'lock_function_wrapper';
 CREATE FUNCTION atomic.check_key_set(jwks text) RETURNS void
     STABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'check_key_set_wrapper';
 CREATE FUNCTION atomic.verified_token(token text, org text) RETURNS jsonb
     STABLE LANGUAGE c AS 'MODULE_PATHNAME', 'verified_token_wrapper';
 CREATE FUNCTION atomic.start_token_identity(organization bigint, member bigint, expires float8, is_local boolean)
-RETURNS void STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'start_token_identity_wrapper';
+RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'start_token_identity_wrapper';

@@ -50,6 +50,9 @@ STABLE LANGUAGE sql AS $$
     SELECT * FROM (VALUES
         ('guard', 'atomic_truncate', 'atomic.guard_truncate'::regproc, 34, 'TRUNCATE'),
         ('guard', '~atomic_guard', 'atomic.guard_protected_row', 31, 'INSERT OR UPDATE OR DELETE'),
+        -- sql/protection/triggers.sql adds these two where a table needs them.
+        ('aid', '!atomic_guard', 'atomic.guard_before_triggers', 31, 'INSERT OR UPDATE OR DELETE'),
+        ('aid', 'atomic_guard_inserted', 'atomic.guard_inserted_row', 5, 'INSERT'),
         ('shut', 'atomic_shut', 'atomic.refuse_while_shut', 62, 'INSERT OR UPDATE OR DELETE OR TRUNCATE'),
         ('audit', 'atomic_audit', 'atomic.audit_protected_row', 29, 'INSERT OR UPDATE OR DELETE'),
         -- A write through the parent meets neither the policies nor the statement triggers of a partition.
@@ -73,6 +76,7 @@ STABLE LANGUAGE sql AS $$
 $$;
 
 -- A table's policies. `purpose` is NULL for its own, and `is_general` means for all commands and roles.
+-- Reading the last two columns locks each table that a policy names.
 CREATE FUNCTION atomic.policies_of(tbl regclass)
 RETURNS TABLE (name name, purpose text, is_permissive boolean, is_general boolean, reads text, writes text)
 STABLE LANGUAGE sql AS $$
@@ -82,6 +86,14 @@ STABLE LANGUAGE sql AS $$
            polpermissive, polcmd = '*' AND polroles = '{0}',
            pg_get_expr(polqual, polrelid), pg_get_expr(coalesce(polwithcheck, polqual), polrelid)
     FROM pg_policy WHERE polrelid = tbl
+$$;
+
+-- A policy's two expressions as Postgres stores them, less their places in the statement that made them.
+CREATE FUNCTION atomic.policy_trees(tbl regclass, name text) RETURNS text[]
+STABLE LANGUAGE sql AS $$
+    SELECT ARRAY(SELECT regexp_replace(tree::text, ' :(stmt_)?location -?\d+', '', 'g')
+                 FROM (VALUES (polqual), (coalesce(polwithcheck, polqual))) trees (tree))
+    FROM pg_policy WHERE polrelid = tbl AND polname = name
 $$;
 
 CREATE FUNCTION atomic.is_own(tbl regclass) RETURNS boolean
@@ -132,15 +144,6 @@ STABLE LANGUAGE sql AS $$
     SELECT tbl::regclass FROM lineage
 $$;
 
--- The last trigger that could change a row after the guard has judged it. They fire in name order.
-CREATE FUNCTION atomic.trigger_after_guard(tbl regclass) RETURNS name
-STABLE LANGUAGE sql AS $$
-    SELECT later.tgname FROM pg_trigger guard JOIN pg_trigger later USING (tgrelid)
-    WHERE tgrelid = tbl AND guard.tgfoid = 'atomic.guard_protected_row'::regproc
-      AND later.tgname > guard.tgname AND later.tgtype & 3 = 3 AND later.tgtype & 20 <> 0
-    ORDER BY 1 DESC LIMIT 1
-$$;
-
 -- Why a covered table can't be enforced, or NULL if it can.
 CREATE FUNCTION atomic.flaw(tbl regclass) RETURNS text
 STABLE LANGUAGE plpgsql AS $$
@@ -155,6 +158,7 @@ BEGIN
          WHERE k.purpose IN ('guard', rule.arguments[4]) AND t.enabled IS DISTINCT FROM 'A' ORDER BY k.purpose DESC, k.bits LIMIT 1),
         CASE WHEN rule.arguments IS NULL THEN 'The arguments of its guards were changed.' END,
         'Trigger ' || quote_ident(atomic.trigger_after_guard(tbl)) || ' could change a row after it was judged.',
+        'Trigger ' || quote_ident(atomic.trigger_before_guard(tbl)) || ' could run for a row before it was judged.',
         (SELECT 'Policy atomic_base is missing.' FROM atomic.policies_of(tbl)
          HAVING count(*) FILTER (WHERE is_permissive AND purpose IS DISTINCT FROM 'shut_base') = 0),
         (SELECT format('Its rule is not that of %s.', inhparent::regclass)

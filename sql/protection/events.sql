@@ -1,7 +1,8 @@
 -- After any DDL, refuses what would open a protected table, and settles what is left.
 -- sql/setup/finish.sql makes the event triggers.
 
--- The functions that policies and triggers call stay as the extension made them, and stay its own.
+-- The functions that policies and triggers call stay as the extension made them, and stay its own. Trust
+-- stays where an operator has put it.
 CREATE FUNCTION atomic.keep_functions() RETURNS event_trigger
 SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET atomic.ticket = '' LANGUAGE plpgsql AS $$
 BEGIN
@@ -13,6 +14,8 @@ BEGIN
                   AND classid = ANY ('{pg_policy,pg_trigger,pg_event_trigger}'::regclass[]));
     PERFORM atomic.keep_trust_to_operators(objid)
     FROM pg_event_trigger_ddl_commands() WHERE classid = 'pg_proc'::regclass AND NOT in_extension;
+    PERFORM atomic.keep_trusted_triggers_to_operators(objid)
+    FROM pg_event_trigger_ddl_commands() WHERE classid = 'pg_trigger'::regclass;
     IF TG_TAG = 'ALTER EXTENSION' THEN
         PERFORM atomic.refuse_opening(format('take %s out of the extension', f), 'Protected tables depend on it.')
         FROM (SELECT function FROM atomic.trigger_kinds('atomic.known_rules')
@@ -24,21 +27,26 @@ BEGIN
 END $$;
 
 -- Under REPEATABLE READ, queries on the catalog miss protection that came after the snapshot.
--- pg_get_object_address sees the catalog as it is.
 CREATE FUNCTION atomic.refuse_old_snapshot(tbl regclass) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
-    names text[] := (pg_identify_object_as_address('pg_class'::regclass, tbl, 0)).object_names;
-    policy oid;
+    policy oid := atomic.committed_policy(tbl);
 BEGIN
-    policy := (pg_get_object_address('policy', names || 'atomic_permissions'::text, '{}')).objid;
-    IF NOT EXISTS (SELECT FROM pg_policy WHERE oid = policy) THEN
+    IF policy IS NOT NULL AND NOT EXISTS (SELECT FROM pg_policy WHERE oid = policy) THEN
         RAISE serialization_failure USING
             MESSAGE = format('table %s was protected after this transaction began', tbl), HINT = 'Run it again.';
     END IF;
-EXCEPTION WHEN undefined_object THEN
-    RETURN;
 END $$;
+
+-- The table that a dropped policy or trigger was on, unless that is gone too. to_regclass sees the catalog
+-- as it is, but needs a privilege on the schema, which an owner who is no superuser may lack.
+CREATE FUNCTION atomic.table_at(address text[]) RETURNS regclass
+STABLE LANGUAGE sql AS $$
+    SELECT CASE WHEN NOT has_schema_privilege(home, 'USAGE')
+                THEN (SELECT oid::regclass FROM pg_class WHERE relnamespace = home AND relname = address[2])
+                ELSE to_regclass(format('%I.%I', address[1], address[2])) END
+    FROM to_regnamespace(quote_ident(address[1])) home
+$$;
 
 -- The tables that the command has made or altered, each with the policy or trigger concerned, if any.
 CREATE FUNCTION atomic.touched_parts() RETURNS TABLE (tbl regclass, polname name, tgname name)
@@ -88,6 +96,9 @@ BEGIN
               AND (NOT relrowsecurity AND atomic.is_own(oid)
                    OR NOT (relrowsecurity AND relforcerowsecurity) AND atomic.is_covered(oid));
             PERFORM atomic.judge_link(child, parent) FROM atomic.new_links(c.tbl);
+            -- A table that is attached gets a copy of its parent's row triggers.
+            PERFORM atomic.order_triggers(part) FROM pg_inherits, atomic.family(inhrelid) part
+            WHERE inhparent = c.tbl AND age(xmin) <= 0 AND atomic.first_own_trigger(c.tbl) IS NOT NULL;
             PERFORM atomic.judge_parent(c.tbl);
             -- A column that is renamed or retyped in a parent is in its children too.
             PERFORM atomic.remember_rule(part) FROM atomic.known_rules k, atomic.family(c.tbl) part
@@ -101,6 +112,8 @@ END $$;
 CREATE FUNCTION atomic.keep_protection_after_drop() RETURNS event_trigger
 SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET jit = off
 LANGUAGE plpgsql AS $$
+DECLARE
+    touched regclass[];
 BEGIN
     IF atomic.is_changing_parts() THEN
         RETURN;
@@ -109,7 +122,8 @@ BEGIN
     WHERE object_type = 'table' AND tbl = objid AND (described IS NULL OR is_temporary);
     UPDATE atomic.known_rules SET policy = NULL, arguments = NULL FROM pg_event_trigger_dropped_objects()
     WHERE object_type = 'table' AND tbl = objid;
-    PERFORM atomic.settle_touched(ARRAY(
-        SELECT to_regclass(format('%I.%I', address_names[1], address_names[2]))
-        FROM pg_event_trigger_dropped_objects() WHERE object_type IN ('policy', 'trigger')));
+    touched := ARRAY(
+        SELECT atomic.table_at(address_names) FROM pg_event_trigger_dropped_objects() WHERE object_type IN ('policy', 'trigger'));
+    PERFORM atomic.refuse_old_snapshot(tbl) FROM unnest(touched) tbl;
+    PERFORM atomic.settle_touched(touched);
 END $$;

@@ -83,7 +83,7 @@ BEGIN
         RETURN;
     END IF;
     SELECT * INTO t FROM atomic.triggers_of(target) WHERE name = trigger;
-    IF (FOUND OR trigger ~ '~atomic_guard$|^atomic_(truncate|audit)$|^atomic_shut(_row)?(_[0-9a-f]{8})?$')
+    IF (FOUND OR trigger ~ '~atomic_guard$|^atomic_(truncate|audit)$|(^atomic_(shut|shut_row|guard_inserted)|!atomic_guard)(_[0-9a-f]{8})?$')
        AND (t.kind IS NULL OR t.purpose = 'guard' AND t.arguments <> known)
     THEN
         PERFORM atomic.refuse_opening(deed, 'It would take the place of a guard of atomic_protect.');
@@ -93,6 +93,10 @@ BEGIN
         RAISE insufficient_privilege USING
             MESSAGE = 'permission denied to ' || deed, HINT = 'Choose a name that sorts earlier.',
             DETAIL = 'It would fire after the guard of atomic_protect, and could change a row that was judged.';
+    ELSIF EXISTS (SELECT FROM atomic.family(target) part WHERE NOT atomic.put_guard_first(part)) THEN
+        RAISE insufficient_privilege USING
+            MESSAGE = 'permission denied to ' || deed, HINT = 'Choose a name that sorts later.',
+            DETAIL = 'It would fire before any guard of atomic_protect, and so for a row that the member may not write.';
     END IF;
 END $$;
 

@@ -150,22 +150,3 @@ STABLE LANGUAGE sql AS $$
       AND EXISTS (SELECT atomic.followed(child) INTERSECT SELECT atomic.family(changed))
     ORDER BY child
 $$;
-
--- Every value that a child's visible rows can have in its column, for src/planner/parents.rs. It reads as
--- its caller, on whose search_path the parent's own policies may rely.
--- An operator also sees rows whose parent is missing, and so gets the child's own values.
-CREATE FUNCTION atomic.parent_keys(
-    is_operator boolean, child regclass, child_column int2, parent regclass, parent_key int2, kind anyelement, OUT keys anyarray)
-STABLE LANGUAGE plpgsql AS $$
-BEGIN
-    -- With no such column, there are no values.
-    EXECUTE (
-        SELECT coalesce(pg_catalog.min(pg_catalog.format(
-            'SELECT ARRAY(SELECT %s %I::%s FROM %s %s)', CASE WHEN is_operator THEN 'DISTINCT' END, attname,
-            pg_catalog.format_type(pg_catalog.pg_typeof(kind), -1), CASE relkind WHEN 'r' THEN 'ONLY' END,
-            oid::pg_catalog.regclass)), 'SELECT NULL')
-        FROM pg_catalog.pg_class JOIN pg_catalog.pg_attribute ON attrelid = oid AND relkind IN ('r', 'p') AND attnum > 0 AND NOT attisdropped
-        WHERE oid = (CASE WHEN is_operator THEN child ELSE parent END)::pg_catalog.oid
-          AND attnum = CASE WHEN is_operator THEN child_column ELSE parent_key END)
-    INTO keys;
-END $$;

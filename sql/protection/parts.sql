@@ -16,10 +16,12 @@ BEGIN
         DETAIL = 'It is shut to members until it is whole.', HINT = 'An operator finds the fix with atomic_doctor().';
 END $$;
 
--- The name for a part that nobody asked for. A restore may yet bring one of the plain name.
+-- The name for a part that nobody asked for. A restore may yet bring one of the plain name. The update
+-- script has a restore's settings too, and is known by the one that sql/update/begin.sql adds.
 CREATE FUNCTION atomic.spare_name(name text) RETURNS text
 LANGUAGE sql
-RETURN name || CASE WHEN atomic.has_restore_settings() THEN '_' || left(gen_random_uuid()::text, 8) ELSE '' END;
+RETURN name || CASE WHEN atomic.has_restore_settings() AND coalesce(current_setting('atomic_update.additions', true), '') = ''
+                    THEN '_' || left(gen_random_uuid()::text, 8) ELSE '' END;
 
 -- Citus repeats it on each shard, which may have lost the part.
 CREATE FUNCTION atomic.drop_part(tbl regclass, kind text, name text) RETURNS void
@@ -50,14 +52,16 @@ RETURN atomic.put_policy(tbl, name, CASE purpose WHEN 'shut_base' THEN 'AS PERMI
     ELSE 'atomic.is_operator()' END);
 
 -- Makes those triggers for a purpose that the table lacks.
-CREATE FUNCTION atomic.add_triggers(tbl regclass, wanted text, arguments text[] DEFAULT '{}') RETURNS void
-LANGUAGE plpgsql AS $$
+CREATE FUNCTION atomic.add_triggers(tbl regclass, wanted text, arguments text[] DEFAULT '{}', only_kind text DEFAULT NULL)
+RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     k record;
 BEGIN
     FOR k IN
-        SELECT *, CASE wanted WHEN 'shut' THEN atomic.spare_name(name) ELSE name END AS given FROM atomic.trigger_kinds(tbl) kinds
-        WHERE purpose = wanted AND NOT EXISTS (SELECT FROM atomic.triggers_of(tbl) t WHERE t.kind = kinds.name)
+        SELECT *, CASE WHEN wanted IN ('shut', 'aid') THEN atomic.spare_name(name) ELSE name END AS given
+        FROM atomic.trigger_kinds(tbl) kinds
+        WHERE purpose = wanted AND name = coalesce(only_kind, name)
+          AND NOT EXISTS (SELECT FROM atomic.triggers_of(tbl) t WHERE t.kind = kinds.name)
     LOOP
         PERFORM atomic.change_parts(format(
             'CREATE OR REPLACE TRIGGER %I %s %s ON %s FOR EACH %s %s EXECUTE FUNCTION %s(%s)',
@@ -89,6 +93,31 @@ BEGIN
     END IF;
 END $$;
 
+-- Locks a table and then its family, as Postgres's own DDL does, so that no partition is added meanwhile.
+CREATE FUNCTION atomic.lock_family(root regclass) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    -- Citus takes its own locks, on every node.
+    IF NOT atomic.is_distributed(root) THEN
+        EXECUTE format('LOCK TABLE %s', root);
+    END IF;
+END $$;
+
+-- How a table's row security was before it was protected. The note is kept as the comment of its trigger
+-- atomic_truncate, which goes with it through dumps. NULL means that it was off, with no permissive policy.
+CREATE FUNCTION atomic.earlier_row_security(tbl regclass) RETURNS text
+STABLE LANGUAGE plpgsql AS $$
+BEGIN
+    IF atomic.is_covered(tbl) THEN
+        RETURN min(note) FROM pg_trigger, obj_description(oid, 'pg_trigger') note
+        WHERE tgrelid = tbl AND tgfoid = 'atomic.guard_truncate'::regproc AND note LIKE 'Before atomic\_protect,%';
+    END IF;
+    RETURN format('Before atomic_protect, row security was %s and %s.',
+                  CASE WHEN relrowsecurity THEN 'on' ELSE 'off' END, CASE WHEN relforcerowsecurity THEN 'forced' ELSE 'not forced' END)
+    FROM pg_class WHERE oid = tbl
+      AND (relrowsecurity OR relforcerowsecurity OR EXISTS (SELECT FROM atomic.policies_of(tbl) WHERE is_permissive));
+END $$;
+
 -- Gives a table and its family the parts for a rule, in place of those that they have.
 CREATE FUNCTION atomic.enforce(root regclass, rule atomic.table_rule) RETURNS void
 LANGUAGE plpgsql AS $$
@@ -96,9 +125,11 @@ DECLARE
     tables regclass[] := ARRAY(SELECT atomic.family(root));
     tbl regclass;
     needs_base boolean;
+    note text;
 BEGIN
     PERFORM atomic.refuse_foreign_tables(root), atomic.refuse_cycle(root, (rule.policy ->> 'parent')::oid);
     FOREACH tbl IN ARRAY tables LOOP
+        note := atomic.earlier_row_security(tbl);
         PERFORM atomic.force_row_security(tbl, again => atomic.is_distributed(tbl));
         SELECT coalesce(bool_or(purpose IS NOT NULL), true) INTO needs_base
         FROM atomic.policies_of(tbl) WHERE is_permissive AND (purpose IS NULL OR purpose = 'base');
@@ -107,8 +138,27 @@ BEGIN
         PERFORM atomic.put_rule_policy(tbl, 'atomic_base', rule) WHERE needs_base;
         PERFORM atomic.add_triggers(tbl, 'guard', rule.arguments);
         PERFORM atomic.add_triggers(tbl, 'audit') WHERE rule.arguments[4] = 'audit';
+        PERFORM atomic.change_parts(format('COMMENT ON TRIGGER atomic_truncate ON %s IS %L', tbl, note)) WHERE note IS NOT NULL;
     END LOOP;
     PERFORM atomic.settle_with_parents(tables);
+END $$;
+
+-- Puts a covered table's row security back as it was.
+CREATE FUNCTION atomic.restore_row_security(tbl regclass) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    note text := CASE WHEN atomic.is_covered(tbl) THEN atomic.earlier_row_security(tbl) END;
+    -- With no note, a permissive policy came after the protection, or the note was never made or is lost.
+    has_own boolean := EXISTS (SELECT FROM atomic.policies_of(tbl) WHERE purpose IS NULL AND is_permissive);
+    came_later boolean := EXISTS (SELECT FROM atomic.policies_of(tbl) WHERE purpose = 'base');
+    is_on boolean := coalesce(note LIKE '% was on %', has_own);
+    is_forced boolean := coalesce(note LIKE '% and forced.', has_own AND NOT came_later);
+BEGIN
+    PERFORM atomic.change_parts(format('ALTER TABLE %s %s ROW LEVEL SECURITY, %s ROW LEVEL SECURITY', tbl,
+        CASE WHEN is_on THEN 'ENABLE' ELSE 'DISABLE' END, CASE WHEN is_forced THEN 'FORCE' ELSE 'NO FORCE' END));
+    IF NOT is_on AND EXISTS (SELECT FROM atomic.policies_of(tbl) WHERE purpose IS NULL) THEN
+        RAISE NOTICE 'row security on % is off again, so its own policies do not apply', tbl;
+    END IF;
 END $$;
 
 -- Takes every part from a table and its family.
@@ -118,13 +168,11 @@ DECLARE
     part regclass;
 BEGIN
     FOR part IN SELECT atomic.family(root) LOOP
-        -- A table that has policies of its own keeps row security on. One that has outlived the
-        -- extension has no part left to be known by, and is still forced.
-        IF NOT EXISTS (SELECT FROM atomic.policies_of(part) WHERE purpose IS NULL)
-           AND (atomic.is_covered(part) OR (SELECT relforcerowsecurity FROM pg_class WHERE oid = part))
+        -- One that has outlived the extension has no part left to be known by, and is still forced.
+        IF atomic.is_covered(part)
+           OR (SELECT relforcerowsecurity FROM pg_class WHERE oid = part) AND NOT EXISTS (SELECT FROM atomic.policies_of(part))
         THEN
-            PERFORM atomic.change_parts(
-                format('ALTER TABLE %s DISABLE ROW LEVEL SECURITY, NO FORCE ROW LEVEL SECURITY', part));
+            PERFORM atomic.restore_row_security(part);
         END IF;
         PERFORM atomic.drop_parts(part);
         DELETE FROM atomic.known_rules WHERE tbl = part OR described ->> 'tbl' = part::text;

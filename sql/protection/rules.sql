@@ -87,6 +87,9 @@ BEGIN
     IF rule ?& '{folder_column,flow_column}' THEN
         PERFORM atomic.refuse_rule(
             'a row can follow a folder or a flow, but not both', 'Pass only one of folder_column and flow_column.');
+    ELSIF scope_column IN (rule ->> 'folder_column', rule ->> 'flow_column') THEN
+        PERFORM atomic.refuse_rule(
+            format('column "%s" can''t name both the %s and the %s', left(scope_column, 255), scope, follows), 'Name two columns.');
     ELSIF follows <> 'nothing' AND scope = 'organization' THEN
         PERFORM atomic.refuse_rule(
             format('resource "%s" is organization-wide, so its rows can''t follow a %s', (atomic.resources_in(resource))[1], follows),

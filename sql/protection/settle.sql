@@ -10,44 +10,18 @@ BEGIN
     END IF;
 END $$;
 
--- Puts U+10FFFF before the guard's name until it sorts last. False if no name is long enough.
-CREATE FUNCTION atomic.put_guard_last(tbl regclass) RETURNS boolean
-LANGUAGE plpgsql AS $$
-DECLARE
-    rival name := atomic.trigger_after_guard(tbl);
-BEGIN
-    IF rival IS NULL THEN
-        RETURN true;
-    END IF;
-    PERFORM atomic.change_parts(format('ALTER TRIGGER %I ON %s RENAME TO %I', t.name, tbl, later))
-    FROM atomic.triggers_of(tbl) t, LATERAL (
-        SELECT later FROM generate_series(0, 12) n, concat(repeat(convert_from(decode('f48fbfbf', 'hex'), 'UTF8'), n), t.kind) later
-        WHERE later::name > rival AND later::name NOT IN (SELECT tgname FROM pg_trigger WHERE tgrelid = tbl)
-        ORDER BY n LIMIT 1) names
-    WHERE t.kind = '~atomic_guard';
-    RETURN FOUND;
-END $$;
-
--- So that session_replication_role can't skip them. A guard that was disabled stays so, and the table is shut.
-CREATE FUNCTION atomic.fire_always(tbl regclass, names name[]) RETURNS void
-LANGUAGE plpgsql AS $$
-BEGIN
-    PERFORM atomic.change_parts(format('ALTER TABLE ONLY %s ENABLE ALWAYS TRIGGER %I', tbl, tgname))
-    FROM pg_trigger WHERE tgrelid = tbl AND tgname = ANY (names) AND tgenabled <> 'A'
-      AND (tgenabled = 'O' OR tgfoid = 'atomic.refuse_while_shut'::regproc);
-END $$;
-
 -- Writes the policy afresh if it may have been replaced while the table was shut, since src/policy/call.rs
 -- reads only a part of it, or if it lacks its WITH CHECK, as in 0.1.0.
 CREATE FUNCTION atomic.align_permissions(tbl regclass) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
     rule atomic.table_rule := atomic.rule_of(tbl);
+    trees text[] := atomic.policy_trees(tbl, 'atomic_permissions');
 BEGIN
     PERFORM atomic.put_rule_policy(tbl, name, rule) FROM atomic.policies_of(tbl)
     WHERE purpose = 'permissions' AND rule IS NOT NULL
       AND (EXISTS (SELECT FROM atomic.triggers_of(tbl) WHERE purpose = 'shut')
-           OR reads = writes AND atomic.read_predicate(tbl, rule.policy) <> atomic.write_predicate(rule));
+           OR trees[1] = trees[2] AND atomic.read_predicate(tbl, rule.policy) <> atomic.write_predicate(rule));
 END $$;
 
 -- Makes atomic_base say what the other policy does. In 0.1.0 and its dumps, it is USING (true).
@@ -57,6 +31,12 @@ DECLARE
     rule atomic.table_rule := atomic.rule_of(tbl);
     base record;
 BEGIN
+    -- The usual case is told without a lock on the parent that the table follows.
+    IF rule IS NOT NULL AND atomic.policy_trees(tbl, 'atomic_base') = atomic.policy_trees(tbl, 'atomic_permissions')
+       AND EXISTS (SELECT FROM atomic.policies_of(tbl) WHERE purpose = 'base' AND is_general AND is_permissive)
+    THEN
+        RETURN;
+    END IF;
     SELECT * INTO base FROM atomic.policies_of(tbl) WHERE purpose = 'base';
     IF NOT FOUND THEN
         RETURN;
@@ -108,7 +88,8 @@ DECLARE
 BEGIN
     PERFORM atomic.refuse_own_policies(tbl) WHERE atomic.is_distributed(tbl);
     PERFORM atomic.force_row_security(tbl);
-    PERFORM atomic.put_guard_last(tbl);
+    PERFORM atomic.order_triggers(tbl);
+    PERFORM atomic.ensure_aid(tbl, 'atomic_guard_inserted') WHERE atomic.policy_rule(tbl) ? 'column_levels';
     PERFORM atomic.fire_always(tbl, ARRAY(SELECT name FROM atomic.triggers_of(tbl)));
     PERFORM atomic.align_permissions(tbl);
     PERFORM atomic.align_base(tbl);

@@ -29,6 +29,11 @@ STABLE LANGUAGE sql AS $$
     WHERE e.extname = 'atomic_permissions' AND d.deptype = 'e' AND d.classid = catalog
 $$;
 
+-- The extension's owner, as whom its SECURITY DEFINER functions run.
+CREATE FUNCTION atomic.installer() RETURNS regrole
+STABLE LANGUAGE sql
+RETURN (SELECT extowner FROM pg_extension WHERE extname = 'atomic_permissions');
+
 -- Fails if a table has no description, and so does installing.
 CREATE FUNCTION atomic.own_tables() RETURNS TABLE (tbl regclass, described atomic.own_table)
 STABLE LANGUAGE plpgsql AS $$

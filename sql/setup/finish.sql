@@ -42,7 +42,8 @@ SELECT atomic.finish_install();
 CREATE EVENT TRIGGER atomic_keep_protection ON ddl_command_end EXECUTE FUNCTION atomic.keep_protection();
 CREATE EVENT TRIGGER atomic_keep_protection_after_drop ON sql_drop EXECUTE FUNCTION atomic.keep_protection_after_drop();
 CREATE EVENT TRIGGER atomic_keep_functions ON ddl_command_end
-WHEN TAG IN ('CREATE FUNCTION', 'ALTER FUNCTION', 'CREATE PROCEDURE', 'ALTER PROCEDURE', 'ALTER ROUTINE', 'ALTER EXTENSION')
+WHEN TAG IN ('CREATE FUNCTION', 'ALTER FUNCTION', 'CREATE PROCEDURE', 'ALTER PROCEDURE', 'ALTER ROUTINE', 'ALTER EXTENSION',
+             'CREATE TRIGGER')
 EXECUTE FUNCTION atomic.keep_functions();
 CREATE EVENT TRIGGER atomic_keep_copies ON ddl_command_end EXECUTE FUNCTION atomic.keep_copies();
 CREATE EVENT TRIGGER atomic_keep_copies_after_drop ON sql_drop EXECUTE FUNCTION atomic.keep_copies();

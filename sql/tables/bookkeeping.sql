@@ -24,9 +24,11 @@ COMMENT ON TABLE atomic.audit_log IS
 CREATE FUNCTION atomic.describe(atomic.audit_log) RETURNS atomic.own_table RETURN atomic.own_table(
     affects => NULL, logged_as => NULL,
     readable_if => $$atomic.permits('audit_log', 'view', 'nothing', organization_id, NULL)
-                     AND (member_id = atomic.acting_member_id()
+                     AND (member_id = atomic.acting_member_id() AND NOT (action LIKE 'row.%' AND details ? 'hidden_from')
                           OR atomic.permits('audit_log', 'admin', 'nothing', organization_id, NULL)
-                             AND atomic.hides_none(environment_id, folder_ids))$$);
+                             AND atomic.hides_none(environment_id, folder_ids)
+                             AND (action NOT LIKE 'row.%' OR NOT details @> '{"hidden_from": "organization"}'
+                                  OR atomic.is_operator()))$$);
 
 -- See src/store/revision.rs.
 CREATE TABLE atomic.revisions (

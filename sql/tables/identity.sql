@@ -55,3 +55,14 @@ CREATE TABLE atomic.applied_tokens (
 COMMENT ON TABLE atomic.applied_tokens IS 'Internal: the last token that changed each member, so that no older one does.';
 CREATE FUNCTION atomic.describe(atomic.applied_tokens) RETURNS atomic.own_table RETURN atomic.own_table(
     affects => NULL, logged_as => NULL);
+
+CREATE TABLE atomic.former_subjects (
+    member_id bigint PRIMARY KEY,
+    subject text NOT NULL,
+    issuer text NOT NULL,
+    organization_id bigint NOT NULL,
+    FOREIGN KEY (member_id, organization_id) REFERENCES atomic.members (id, organization_id) ON DELETE CASCADE
+);
+COMMENT ON TABLE atomic.former_subjects IS 'Internal: the external ids that members had when an issuer ceased to be trusted.';
+CREATE FUNCTION atomic.describe(atomic.former_subjects) RETURNS atomic.own_table RETURN atomic.own_table(
+    affects => NULL, logged_as => NULL);

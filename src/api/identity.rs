@@ -11,7 +11,7 @@ use crate::model::error::{Error, Kind, Result, required};
 use crate::model::grants::Status;
 use crate::pg::errors::answer;
 use crate::pg::moment::Moment;
-use crate::pg::{OrRaise, roles};
+use crate::pg::{OrRaise, roles, trust};
 
 /// For such a role nothing would be filtered, or a lost identity would open everything.
 pub(super) fn refuse_unfiltered(role: Oid) -> Result<()> {
@@ -78,4 +78,9 @@ fn access_of(role: Oid) -> Option<&'static str> {
 #[pg_extern(sql = false)]
 fn check_can_act(role: Oid) {
     refuse_unfiltered(role).or_raise();
+}
+
+#[pg_extern(sql = false)]
+fn lock_function(function: Oid, is_exclusive: bool) -> bool {
+    trust::lock_function(function, is_exclusive)
 }

@@ -16,7 +16,8 @@ use crate::model::grants::{Member, Status};
 use crate::pg::errors::answer;
 use crate::pg::moment::{self, Moment};
 use crate::pg::{OrRaise, Text};
-use crate::store::{self, Organization};
+use crate::store::issuer::Issuer;
+use crate::store::{self, Organization, named};
 
 /// Someone who has proved nothing does not learn which organizations exist.
 fn untrusted() -> Error {
@@ -26,7 +27,14 @@ fn untrusted() -> Error {
     )
 }
 
-fn verify(token: Argument<'_>, org: Argument<'_>) -> Result<(Rc<Organization>, TokenClaims)> {
+struct Verified {
+    organization: Rc<Organization>,
+    claims: TokenClaims,
+    /// The member whose external id, from an earlier issuer, this token shows to be still theirs.
+    confirmed: Option<Id>,
+}
+
+fn verify(token: Argument<'_>, org: Argument<'_>) -> Result<Verified> {
     let caller = Caller::now();
     caller.demand_access("log in", Access::Member)?;
     refuse_unfiltered(Moment::now().role)?;
@@ -34,9 +42,24 @@ fn verify(token: Argument<'_>, org: Argument<'_>) -> Result<(Rc<Organization>, T
     token::check_size(token)?;
     let organization =
         caller.find_organization(text(org))?.map(store::organization).ok_or_else(untrusted)?;
-    let claims =
-        token::verify(token, &organization.issuer().ok_or_else(untrusted)?, moment::unix_time())?;
-    Ok((organization, claims))
+    let issuer = organization.issuer().ok_or_else(untrusted)?;
+    let claims = token::verify(token, &issuer, moment::unix_time())?;
+    let confirmed = check_inherited_subject(&organization, &issuer, &claims)?;
+    Ok(Verified { organization, claims, confirmed })
+}
+
+/// Each issuer numbers people in its own way, so a new one's `sub` can be someone else's old one.
+fn check_inherited_subject(organization: &Organization, issuer: &Issuer, claims: &TokenClaims) -> Result<Option<Id>> {
+    let inherited = |sub| named::member_by_external_id(organization.id, sub).filter(|id| issuer.has_inherited(*id, sub));
+    let member = claims.sub.as_deref().and_then(inherited).and_then(|id| organization.member(id));
+    let Some((member, email)) = member.zip(claims.email.as_deref()) else { return Ok(None) };
+    if !member.email.eq_ignore_ascii_case(email) {
+        return Err(refused(
+            "Its subject is a member's from an earlier issuer, and its e-mail is not theirs.",
+            "An administrator corrects that member's e-mail, or clears their external id, with atomic_update_member().",
+        ));
+    }
+    Ok(claims.verified_email().map(|_| member.id))
 }
 
 fn member_of(organization: &Organization, claims: &TokenClaims) -> Result<Member> {
@@ -79,7 +102,7 @@ fn login(token: Argument<'_>, org: Argument<'_>, is_local: Option<bool>) {
     answer(|| {
         Caller::now().demand_access("log in", Access::Member)?;
         let is_local = required("is_local", is_local)?;
-        let (organization, claims) = verify(token, org)?;
+        let Verified { organization, claims, .. } = verify(token, org)?;
         let member = member_of(&organization, &claims)?;
         match member.status {
             Status::Active => start(&organization, member.id, claims.exp, is_local),
@@ -97,16 +120,23 @@ fn login(token: Argument<'_>, org: Argument<'_>, is_local: Option<bool>) {
 /// The first half of `atomic_sign_in`.
 #[pg_extern(sql = false)]
 fn verified_token(token: Argument<'_>, org: Argument<'_>) -> JsonB {
-    let (organization, claims) = verify(token, org).or_raise();
-    JsonB(
-        json!({ "organization": organization.id, "email": claims.verified_email(), "claims": claims.all }),
-    )
+    let Verified { organization, claims, confirmed } = verify(token, org).or_raise();
+    JsonB(json!({
+        "organization": organization.id,
+        "email": claims.verified_email(),
+        "claims": claims.all,
+        "confirmed_member": confirmed,
+        "latest_iat": moment::unix_time() + token::MAX_CLOCK_LEAD,
+    }))
 }
 
-/// Its second half.
+/// Its second half. It is not strict, so that no NULL can skip it and leave the last member acting.
 #[pg_extern(sql = false)]
-fn start_token_identity(organization: i64, member: i64, expires: f64, is_local: bool) {
-    start(&store::organization(organization), member, expires, is_local).or_raise();
+fn start_token_identity(organization: Option<i64>, member: Option<i64>, expires: Option<f64>, is_local: Option<bool>) {
+    answer(|| {
+        let organization = store::organization(required("organization", organization)?);
+        start(&organization, required("member", member)?, required("exp", expires)?, required("is_local", is_local)?)
+    })
 }
 
 #[pg_extern(sql = false)]

@@ -11,21 +11,27 @@ use crate::model::catalogue::{ADMINISTRATION, BUILT_IN, default_roles};
 use crate::model::error::required;
 use crate::model::{names, resources, tree};
 use crate::pg::errors::answer;
+use crate::pg::policy::StoredPolicy;
 use crate::pg::table::column_name;
 use crate::pg::{OrRaise, Text};
-use crate::policy::call::{Protection, column_levels};
+use crate::policy::call::{POLICY, Protection, column_levels_in, protection_in};
 use crate::policy::rule::RuleText;
 use crate::store::named::{self, Named};
-use crate::{model, policy, store};
+use crate::{model, store};
+
+/// Any role with access can call the next two, and folding can make a text many times as long.
+const MAX_FOLDED_BYTES: usize = 1 << 20;
 
 #[pg_extern(sql = false)]
 fn fold(name: Text<'_>) -> String {
+    names::check_bytes("a name", name.trim(), MAX_FOLDED_BYTES).or_raise();
     model::text::fold(&name)
 }
 
 /// Each word carries its environment, so that one tenant's search never reads another's entries.
 #[pg_extern(sql = false)]
 fn search_terms(environment_id: i64, text: Text<'_>) -> Vec<String> {
+    names::check_bytes("a name", text.trim(), MAX_FOLDED_BYTES).or_raise();
     names::words(&text).into_iter().map(|word| format!("{environment_id} {word}")).collect()
 }
 
@@ -131,9 +137,9 @@ fn protection(
         name!(key_column, Option<i16>),
     ),
 > {
-    let table = crate::pg::relation::try_open(table);
+    let policy = StoredPolicy::in_force(table, POLICY);
     let found =
-        table.as_ref().and_then(|table| policy::protection(table.into())).map(|protection| {
+        policy.as_ref().and_then(|policy| protection_in(policy.using()?, table)).map(|protection| {
             let RuleText { resources, level, follows, .. } = protection.rule().clone();
             let (scope, key) = match protection {
                 Protection::Columns(call) => {
@@ -149,15 +155,21 @@ fn protection(
 /// The rest of what the policy says, as JSON: its whole rule, the parent table, and the columns' levels.
 #[pg_extern(sql = false)]
 fn protection_details(table: Oid) -> Option<JsonB> {
-    let table = crate::pg::relation::try_open(table)?;
-    let protection = policy::protection((&table).into())?;
+    let policy = StoredPolicy::in_force(table, POLICY)?;
+    let protection = protection_in(policy.using()?, table)?;
     let mut details = json!(protection.rule());
     if let Protection::Parent(_, parent) = protection {
         details["parent"] = parent.table.to_u32().into();
         details["parent_key"] = parent.named.key.into();
     }
-    let levels = column_levels((&table).into()).into_iter();
+    let levels = policy.check().map_or(Vec::new(), column_levels_in).into_iter();
     details["column_levels"] =
-        levels.map(|(column, level)| (column_name(table.oid(), column), level)).collect();
+        levels.map(|(column, level)| (column_name(table, column), level)).collect();
     Some(JsonB(details))
+}
+
+/// The table's policy as it is committed, which a query under an old snapshot may not see.
+#[pg_extern(sql = false)]
+fn committed_policy(table: Oid) -> Option<Oid> {
+    StoredPolicy::find(table, POLICY).map(|policy| policy.oid)
 }

@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use std::ffi::{CStr, CString};
 use std::time::Duration;
 
-use pgrx::pg_sys::{CommandId, Oid};
+use pgrx::pg_sys::Oid;
 use serde::{Deserialize, Serialize};
 
 use super::node::{self, Node};
@@ -53,7 +53,7 @@ impl Ticket {
         let is_linked = identity.is_some_and(|identity| identity.proof == Proof::Login);
         let counted = [GLOBALS].into_iter().chain(identity.map(|identity| identity.organization));
         // The outbox has only just been counted, after the statement took its snapshot.
-        let count = |id| (id, moment::as_of(CommandId::MAX - 1, || node::count(id)));
+        let count = |id| (id, moment::with_own_writes(|| node::count(id)));
         Some(Self {
             holder: roles::name(holder),
             role: roles::name(session.role),

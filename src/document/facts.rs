@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use super::budget::Budget;
+use crate::model::error::Result;
 use crate::model::text::fold;
 
 /// Each kind comes after those that it refers to.
@@ -74,7 +76,13 @@ pub struct Fact {
 }
 
 #[derive(Default)]
-pub struct Facts(BTreeMap<(Kind, Vec<String>), Fact>);
+pub struct Facts {
+    all: BTreeMap<(Kind, Vec<String>), Fact>,
+    budget: Budget,
+}
+
+/// About what a fact takes, apart from its text.
+const FACT_BYTES: usize = 512;
 
 pub struct Step {
     /// `create`, `update` or `delete`; or `keep` for what only pruning would delete.
@@ -100,17 +108,25 @@ fn key(kind: Kind, names: &[impl AsRef<str>]) -> (Kind, Vec<String>) {
 
 impl Facts {
     pub fn get(&self, kind: Kind, names: &[&str]) -> Option<&Fact> {
-        self.0.get(&key(kind, names))
+        self.all.get(&key(kind, names))
     }
 
     pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = &Fact> {
-        self.0.iter().filter(move |((own, _), _)| *own == kind).map(|(_, fact)| fact)
+        self.all.iter().filter(move |((own, _), _)| *own == kind).map(|(_, fact)| fact)
     }
 
     /// False if it was there already.
-    pub fn add(&mut self, kind: Kind, names: &[&str], fields: Fields) -> bool {
+    pub fn add(&mut self, kind: Kind, names: &[&str], fields: Fields) -> Result<bool> {
+        let key = key(kind, names);
+        let values = fields.0.iter().map(|(_, json)| json.as_str());
+        let texts = names.iter().copied().chain(key.1.iter().map(String::as_str)).chain(values);
+        let bytes = FACT_BYTES + texts.map(str::len).sum::<usize>();
         let fact = Fact { names: names.iter().map(|name| (*name).to_owned()).collect(), fields };
-        self.0.insert(key(kind, names), fact).is_none()
+        let is_new = self.all.insert(key, fact).is_none();
+        if is_new {
+            self.budget.spend(bytes)?;
+        }
+        Ok(is_new)
     }
 
     /// Deletions come first, to free the names and external ids that the rest may want.
@@ -125,14 +141,14 @@ impl Facts {
             };
         // Other organizations share the resources.
         let unwanted = self
-            .0
+            .all
             .iter()
             .rev()
-            .filter(|(key, _)| key.0 != Kind::Resource && !wanted.0.contains_key(key));
+            .filter(|(key, _)| key.0 != Kind::Resource && !wanted.all.contains_key(key));
         let deletions = unwanted.map(|(key, fact)| {
             step(if prune { "delete" } else { "keep" }, key.0, fact, Some(fact), None)
         });
-        let writes = wanted.0.iter().filter_map(|(key, fact)| match self.0.get(key) {
+        let writes = wanted.all.iter().filter_map(|(key, fact)| match self.all.get(key) {
             None => Some(step("create", key.0, fact, None, Some(fact))),
             Some(old) if old.fields != fact.fields => {
                 Some(step("update", key.0, old, Some(old), Some(fact)))

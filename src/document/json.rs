@@ -1,25 +1,22 @@
 //! JSON values that know where in their file they are, so that every error can say so.
 
 use std::collections::HashSet;
-use std::fmt;
 
-use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use crate::model::error::{Error, Kind, Result};
-use crate::model::names::{checked_name, choose};
-use crate::model::text::quoted;
+use super::budget::Budget;
+use crate::model::error::{Error, Result};
+use crate::model::names::{check_bytes, checked_name, choose};
+use crate::model::text::{quoted, shortened};
 
-const MAX_DOCUMENT_BYTES: usize = 64 * 1024 * 1024;
+const MAX_DOCUMENT_BYTES: usize = 64 << 20;
 
 /// Each level is parsed again, so deeper ones are left to Postgres.
 const MAX_CHECKED_DEPTH: usize = 16;
 
 pub fn check_size(file: &str) -> Result<()> {
-    if file.len() > MAX_DOCUMENT_BYTES {
-        return Err(Error::new(Kind::PastLimit, "the document is larger than 64 MB"));
-    }
-    Ok(())
+    check_bytes("the document", file, MAX_DOCUMENT_BYTES)
 }
 
 /// Names the usual ways in which JSON that was typed or pasted goes wrong.
@@ -47,12 +44,10 @@ fn not_json(file: &str, error: &serde_json::Error) -> Error {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub struct Node<'a> {
     file: &'a str,
     raw: &'a RawValue,
-    /// As `groups[2].roles`.
-    path: String,
 }
 
 pub struct Object<'a> {
@@ -60,23 +55,71 @@ pub struct Object<'a> {
     fields: Vec<(&'static str, Node<'a>)>,
 }
 
+/// A list's items, or an object's keys and values by turns. Each is found when it is asked for, so
+/// a list takes no memory however long it is.
+#[derive(Clone, Default)]
+pub struct Parts<'a> {
+    file: &'a str,
+    /// From the bracket, comma or colon before the next one. The whole file is known to be JSON.
+    rest: &'a str,
+}
+
+impl<'a> Iterator for Parts<'a> {
+    type Item = Node<'a>;
+
+    fn next(&mut self) -> Option<Node<'a>> {
+        let rest = self.rest.trim_start().strip_prefix(['[', '{', ',', ':'])?;
+        let raw = <&RawValue>::deserialize(&mut serde_json::Deserializer::from_str(rest)).ok()?;
+        let node = Node { file: self.file, raw };
+        self.rest = &self.file[node.start() + raw.get().len()..];
+        Some(node)
+    }
+}
+
+impl<'a> Parts<'a> {
+    pub fn in_pairs(mut self) -> impl Iterator<Item = (Node<'a>, Node<'a>)> {
+        std::iter::from_fn(move || self.next().zip(self.next()))
+    }
+}
+
 impl<'a> Node<'a> {
     pub fn parse(file: &'a str) -> Result<Self> {
         let file = file.trim_start_matches('\u{feff}');
         let raw = serde_json::from_str(file).map_err(|error| not_json(file, &error))?;
-        Ok(Self { file, raw, path: String::new() })
+        Ok(Self { file, raw })
+    }
+
+    fn start(&self) -> usize {
+        self.raw.get().as_ptr().addr() - self.file.as_ptr().addr()
+    }
+
+    /// As `groups[2].roles`.
+    fn path(&self) -> String {
+        let holds_it = |node: &Self| self.start() < node.start() + node.raw.get().len();
+        let (mut path, mut outer) = (String::new(), Self::parse(self.file).unwrap_or(*self));
+        while outer.start() < self.start() {
+            let step = if outer.raw.get().starts_with('{') {
+                let dot = if path.is_empty() { "" } else { "." };
+                let found = outer.parts().in_pairs().find(|(_, value)| holds_it(value));
+                found.map(|(key, value)| (format!("{dot}{}", shortened(key.raw.get().trim_matches('"'))), value))
+            } else {
+                let found = outer.parts().enumerate().find(|(_, item)| holds_it(item));
+                found.map(|(at, item)| (format!("[{at}]"), item))
+            };
+            let Some((name, inner)) = step else { break };
+            path.push_str(&name);
+            outer = inner;
+        }
+        path
     }
 
     /// Adds this node's place to an error.
     pub fn blame(&self, error: Error) -> Error {
-        let before = &self.file[..self.raw.get().as_ptr().addr() - self.file.as_ptr().addr()];
+        let before = &self.file[..self.start()];
         let line = before.matches('\n').count() + 1;
         let column = before.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
-        let path = if self.path.is_empty() {
-            "the top of the document".to_owned()
-        } else {
-            quoted(&self.path)
-        };
+        let path = self.path();
+        let path = if path.is_empty() { "the top of the document".to_owned() } else { quoted(&path) };
         Error { message: format!("{} at line {line} column {column}", error.message), ..error }
             .detail(format!("This is at {path}."))
     }
@@ -86,8 +129,15 @@ impl<'a> Node<'a> {
             .map_err(|_| self.blame(Error::bad_value(format!("expected {expected}"))))
     }
 
-    fn child(&self, raw: &'a RawValue, path: String) -> Self {
-        Self { file: self.file, raw, path }
+    fn parts(&self) -> Parts<'a> {
+        Parts { file: self.file, rest: self.raw.get() }
+    }
+
+    fn parts_after(&self, bracket: char, expected: &str) -> Result<Parts<'a>> {
+        if !self.raw.get().starts_with(bracket) {
+            return Err(self.blame(Error::bad_value(format!("expected {expected}"))));
+        }
+        Ok(self.parts())
     }
 
     pub fn is_text(&self) -> bool {
@@ -129,7 +179,7 @@ impl<'a> Node<'a> {
 
     /// An object that is the user's own, kept as written so that no number is rounded.
     pub fn opaque(&self) -> Result<&'a RawValue> {
-        self.read::<Pairs<'a>>("an object")?;
+        self.entries()?;
         self.check_inside(MAX_CHECKED_DEPTH).map(|()| self.raw)
     }
 
@@ -137,11 +187,12 @@ impl<'a> Node<'a> {
     fn check_inside(&self, depth: usize) -> Result<()> {
         match self.raw.get().as_bytes().first().filter(|_| depth > 0) {
             Some(b'"') => self.text().map(drop),
-            Some(b'[') => self.list()?.iter().try_for_each(|item| item.check_inside(depth - 1)),
+            Some(b'[') => self.parts().try_for_each(|item| item.check_inside(depth - 1)),
             Some(b'{') => {
-                let mut seen = HashSet::new();
-                self.pairs()?.iter().try_for_each(|(key, value)| {
+                let (mut seen, mut budget) = (HashSet::new(), Budget::default());
+                self.parts().in_pairs().try_for_each(|(key, value)| {
                     let name = key.text()?;
+                    budget.spend(name.len() + 4 * size_of::<String>())?;
                     if !seen.insert(name.clone()) {
                         return Err(key.repeated("key", &name));
                     }
@@ -156,38 +207,27 @@ impl<'a> Node<'a> {
         self.blame(Error::bad_value(format!("{what} {} is repeated", quoted(name))))
     }
 
-    pub fn list(&self) -> Result<Vec<Self>> {
-        let items: Vec<&RawValue> = self.read("a list")?;
-        Ok(items
-            .into_iter()
-            .enumerate()
-            .map(|(at, raw)| self.child(raw, format!("{}[{at}]", self.path)))
-            .collect())
+    pub fn list(&self) -> Result<Parts<'a>> {
+        self.parts_after('[', "a list")
     }
 
-    /// The keys and values of an object, in the order written.
-    pub fn pairs(&self) -> Result<Vec<(Self, Self)>> {
-        let Pairs(pairs) = self.read("an object")?;
-        let dot = if self.path.is_empty() { "" } else { "." };
-        let both = |(key, value): (&'a RawValue, &'a RawValue)| {
-            let path = format!("{}{dot}{}", self.path, key.get().trim_matches('"'));
-            (self.child(key, path.clone()), self.child(value, path))
-        };
-        Ok(pairs.into_iter().map(both).collect())
+    /// The keys and values of an object, in the order written, and with any key that is repeated.
+    pub fn entries(&self) -> Result<Parts<'a>> {
+        self.parts_after('{', "an object")
     }
 
     /// An object with no keys but these, and none twice.
     pub fn object(&self, keys: &[&'static str]) -> Result<Object<'a>> {
         let choices: Vec<_> = keys.iter().map(|key| (*key, *key)).collect();
         let mut fields = Vec::new();
-        for (key, value) in self.pairs()? {
+        for (key, value) in self.entries()?.in_pairs() {
             let name = key.checked(|text| choose("key", text, &choices))?;
             if fields.iter().any(|(earlier, _)| *earlier == name) {
                 return Err(key.repeated("key", name));
             }
             fields.push((name, value));
         }
-        Ok(Object { node: self.clone(), fields })
+        Ok(Object { node: *self, fields })
     }
 }
 
@@ -206,31 +246,7 @@ impl<'a> Object<'a> {
         })
     }
 
-    pub fn list(&self, key: &str) -> Result<Vec<Node<'a>>> {
-        self.get(key).map_or(Ok(Vec::new()), Node::list)
-    }
-}
-
-/// Unlike a map, it keeps a repeated key.
-struct Pairs<'a>(Vec<(&'a RawValue, &'a RawValue)>);
-
-impl<'a> Deserialize<'a> for Pairs<'a> {
-    fn deserialize<D: Deserializer<'a>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        deserializer.deserialize_map(Self(Vec::new()))
-    }
-}
-
-impl<'a> Visitor<'a> for Pairs<'a> {
-    type Value = Self;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'a>>(mut self, mut map: A) -> std::result::Result<Self, A::Error> {
-        while let Some(pair) = map.next_entry()? {
-            self.0.push(pair);
-        }
-        Ok(self)
+    pub fn list(&self, key: &str) -> Result<Parts<'a>> {
+        self.get(key).map_or(Ok(Parts::default()), Node::list)
     }
 }

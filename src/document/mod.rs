@@ -1,6 +1,7 @@
 //! Permissions as code. A document is read into flat facts, and applying one is the difference
 //! between its facts and those of the organization's own export.
 
+mod budget;
 mod facts;
 mod json;
 mod read;

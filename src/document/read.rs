@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::facts::{Fact, Facts, Fields, Kind};
-use super::json::{Node, Object};
+use super::json::{Node, Object, Parts};
 use crate::model::error::{self, Error, Result};
 use crate::model::level::Level;
 use crate::model::names::{check_length, checked_email, checked_folder_name, choose};
@@ -50,19 +50,18 @@ pub fn facts(
     let top = top(document)?;
     let mut reader =
         Reader { facts: Facts::default(), resources: resources.clone(), current, prune };
-    top.list("resources")?.iter().try_for_each(|node| reader.resource(node))?;
+    top.list("resources")?.try_for_each(|node| reader.resource(&node))?;
     if let Some(name) = top.get("organization") {
         reader.organization(name, top.get("settings"))?;
     }
     let environments = top
         .list("environments")?
-        .iter()
-        .map(|node| reader.environment(node))
+        .map(|node| reader.environment(&node))
         .collect::<Result<Vec<_>>>()?;
-    top.list("roles")?.iter().try_for_each(|node| reader.role(node))?;
-    top.list("groups")?.iter().try_for_each(|node| reader.group(node))?;
-    reader.members(&top.list("members")?)?;
-    environments.iter().try_for_each(|(name, folders)| reader.folders(name, folders))?;
+    top.list("roles")?.try_for_each(|node| reader.role(&node))?;
+    top.list("groups")?.try_for_each(|node| reader.group(&node))?;
+    reader.members(top.list("members")?)?;
+    environments.into_iter().try_for_each(|(name, folders)| reader.folders(&name, folders))?;
     Ok(reader.facts)
 }
 
@@ -131,7 +130,7 @@ impl<'c> Reader<'c> {
     }
 
     fn add(&mut self, node: &Node<'_>, kind: Kind, names: &[&str], fields: Fields) -> Result<()> {
-        if self.facts.add(kind, names, fields) {
+        if self.facts.add(kind, names, fields)? {
             return Ok(());
         }
         Err(node.repeated(kind.name(), names[names.len() - 1]))
@@ -168,7 +167,6 @@ impl<'c> Reader<'c> {
         let earlier = self.resources.find(&key).ok();
         let mut levels = object
             .list("levels")?
-            .iter()
             .map(|level| level.checked(Level::parse))
             .collect::<Result<Vec<_>>>()?;
         if levels.is_empty() {
@@ -204,7 +202,7 @@ impl<'c> Reader<'c> {
     }
 
     /// Gives back the folders, which can be read only after the groups.
-    fn environment<'a>(&mut self, node: &Node<'a>) -> Result<(String, Vec<Node<'a>>)> {
+    fn environment<'a>(&mut self, node: &Node<'a>) -> Result<(String, Parts<'a>)> {
         let object = node.object(&[
             "name",
             "active",
@@ -230,7 +228,7 @@ impl<'c> Reader<'c> {
         form.optional("description", Node::text)?;
         self.add(node, Kind::Role, &[&name], form.fields)?;
 
-        for (key, level) in object.get("permissions").map_or(Ok(Vec::new()), Node::pairs)? {
+        for (key, level) in object.get("permissions").map_or(Ok(Parts::default()), Node::entries)?.in_pairs() {
             let resource = key.checked(|text| self.resources.find(text).cloned())?;
             if !level.is_blank() {
                 let mut fields = Fields::default();
@@ -251,7 +249,7 @@ impl<'c> Reader<'c> {
 
         for role in object.list("roles")? {
             let role = self.reference(&role, Kind::Role)?;
-            self.facts.add(Kind::GroupRole, &[&name, &role], Fields::default());
+            self.facts.add(Kind::GroupRole, &[&name, &role], Fields::default())?;
         }
         Ok(())
     }
@@ -263,14 +261,18 @@ impl<'c> Reader<'c> {
                 .map(Value::from);
         }
         let named =
-            |env: &Node<'_>| self.reference(env, Kind::Environment).map(|name| (fold(&name), name));
-        let names = node.list()?.iter().map(named).collect::<Result<BTreeSet<_>>>()?;
+            |env: Node<'_>| self.reference(&env, Kind::Environment).map(|name| (fold(&name), name));
+        // Collecting would first hold every repeat.
+        let mut names = BTreeSet::new();
+        for env in node.list()? {
+            names.insert(named(env)?);
+        }
         Ok(names.into_iter().map(|(_, name)| name).collect())
     }
 
     /// External ids must be unique in the end, so that two members can swap theirs.
-    fn members(&mut self, nodes: &[Node<'_>]) -> Result<()> {
-        let emails = nodes.iter().map(|node| self.member(node)).collect::<Result<Vec<_>>>()?;
+    fn members(&mut self, nodes: Parts<'_>) -> Result<()> {
+        let emails = nodes.clone().map(|node| self.member(&node)).collect::<Result<Vec<_>>>()?;
         let external_id = |fact: &Fact| -> Option<String> {
             serde_json::from_str(fact.fields.json_of("external_id")?).ok()?
         };
@@ -278,7 +280,7 @@ impl<'c> Reader<'c> {
         let untouched =
             existing.filter(|fact| self.facts.get(Kind::Member, &[&fact.names[0]]).is_none());
         let mut taken: BTreeSet<String> = untouched.filter_map(external_id).collect();
-        for (node, email) in nodes.iter().zip(&emails) {
+        for (node, email) in nodes.zip(&emails) {
             let id = self.facts.get(Kind::Member, &[email]).and_then(external_id);
             if let Some(id) = id.and_then(|id| taken.replace(id)) {
                 let message = format!("external id {} already names another member", quoted(&id));
@@ -340,25 +342,24 @@ impl<'c> Reader<'c> {
         {
             return Err(entry.repeated("group", &group));
         }
-        self.facts.add(Kind::FolderAccess, &names, fields);
+        self.facts.add(Kind::FolderAccess, &names, fields)?;
         Ok(())
     }
 
-    fn folders(&mut self, env: &str, folders: &[Node<'_>]) -> Result<()> {
+    fn folders(&mut self, env: &str, folders: Parts<'_>) -> Result<()> {
         let mut paths = Vec::new();
-        for node in folders {
+        for node in folders.clone() {
             let object = node.object(&["path", "access", "external_id"])?;
             let path = object.required("path")?.checked(folder_path)?;
             let mut form = self.form(Kind::Folder, &[env, &path], Some(&object));
             form.external_id()?;
-            self.add(node, Kind::Folder, &[env, &path], form.fields)?;
+            self.add(&node, Kind::Folder, &[env, &path], form.fields)?;
             object
                 .list("access")?
-                .iter()
-                .try_for_each(|entry| self.access_entry(env, &path, entry))?;
+                .try_for_each(|entry| self.access_entry(env, &path, &entry))?;
             paths.push(path);
         }
-        for (node, path) in folders.iter().zip(&paths) {
+        for (node, path) in folders.zip(&paths) {
             let Some((parent, _)) = path.rsplit_once('/') else { continue };
             if !self.known().any(|facts| facts.get(Kind::Folder, &[env, parent]).is_some()) {
                 return Err(node.blame(self.unknown(Kind::Folder, parent)));

@@ -7,6 +7,9 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use crate::model::error::{Error, Result};
+use crate::model::names::check_bytes;
+
+const MAX_KEY_SET_BYTES: usize = 1 << 20;
 
 /// Each accepted `alg`, with the curve that its key must have. An RSA key has none.
 const ALGORITHMS: [(&str, Algorithm, Option<&str>); 10] = [
@@ -125,6 +128,7 @@ pub fn usable(jwks: &str) -> Result<Vec<Key>> {
 
 /// Refuses a key set that holds a secret, or that no token could pass.
 pub fn check_set(jwks: &str) -> Result<()> {
+    check_bytes("the key set", jwks, MAX_KEY_SET_BYTES)?;
     if entries(jwks)?.iter().any(|key| key.get("d").or(key.get("k")).is_some()) {
         return Err(Error::bad_value("the key set holds a private or shared key")
             .hint("Give the public keys alone."));

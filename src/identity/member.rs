@@ -8,6 +8,7 @@ use crate::model::folders::FolderSet;
 use crate::model::grants::{Environment, Member, Standing, Status};
 use crate::model::level::Level;
 use crate::model::text::quoted;
+use crate::model::tree::MAX_DEPTH;
 use crate::pg::moment::Moment;
 use crate::store::{Organization, locations};
 
@@ -50,19 +51,18 @@ impl OrganizationMember {
         Err(standing.read_only(deed, folder, env, lists))
     }
 
-    /// As [`FolderSet::contains`], with the folders that the running statement is creating.
+    /// As [`FolderSet::contains`], with the folders that the running statement has created. Each of
+    /// those starts with its parent's access list.
     pub fn finds(&self, visible: &FolderSet, env: Id, folder: Option<Id>) -> bool {
+        let parent = |folder: &Id| locations::parent_of_new_folder(env, *folder);
         visible.contains(folder)
-            || matches!(visible, FolderSet::Only(_))
-                && folder.is_some_and(|folder| {
-                    locations::is_being_created_by(self.record.id, env, folder)
-                })
+            || std::iter::successors(folder, parent).take(MAX_DEPTH).any(|own| visible.contains(Some(own)))
     }
 
     /// Whether secure folder mode leaves the member the contents of all these folders.
-    pub fn finds_all(&self, env: &Environment, folders: &[Option<Id>]) -> bool {
+    pub fn finds_all(&self, env: &Environment, folders: impl IntoIterator<Item = Option<Id>>) -> bool {
         let visible = self.contents(env);
-        folders.iter().all(|folder| self.finds(&visible, env.id, *folder))
+        folders.into_iter().all(|folder| self.finds(&visible, env.id, folder))
     }
 
     /// The environment of a folder, if the folder exists and `view` of that environment has it.

@@ -20,8 +20,10 @@ use crate::model::Id;
 use crate::model::error::{Error, Kind, Result};
 use crate::model::folders::FolderSet;
 use crate::model::grants::Environment;
+use crate::pg::errors::raise;
+use crate::pg::maintenance::Maintenance;
 use crate::pg::moment::{self, Moment};
-use crate::pg::{OrRaise, roles};
+use crate::pg::{OrRaise, roles, settings, trust};
 use crate::store::{self, Organization};
 
 static DEFAULT_ORGANIZATION: GucSetting<Option<CString>> = GucSetting::<Option<CString>>::new(None);
@@ -34,7 +36,7 @@ pub fn init() {
         c"",
         &DEFAULT_ORGANIZATION,
         GucContext::Userset,
-        GucFlags::default(),
+        settings::flags(GucFlags::default()),
     );
 }
 
@@ -134,8 +136,24 @@ pub struct Session {
 
 impl Session {
     pub fn now() -> Self {
-        let Moment { role, login, vouching_role, .. } = Moment::now();
-        citus::session(Self { role, login, vouching_role, taken: Identity::current() }).or_raise()
+        let Moment { role, login, vouching_role, maintenance, .. } = Moment::now();
+        let own = Self { role, login, vouching_role, taken: Identity::current() };
+        let session = citus::session(own).or_raise();
+        maintenance.map_or(session, |maintenance| session.during(maintenance))
+    }
+
+    /// Whoever maintains a table lends its owner's code no access that the owner lacks. A trusted
+    /// function that this code calls still has its own.
+    fn during(self, maintenance: Maintenance) -> Self {
+        let owners = maintenance.possible_owners().into_iter();
+        let owner = owners.min_by_key(|owner| Access::of(*owner)).unwrap_or(Oid::INVALID);
+        let has_less = Access::of(owner) < Access::of(self.role);
+        let keeps_trust = Access::of(owner) == Access::Operator || trust::is_innermost();
+        Self {
+            role: if has_less { owner } else { self.role },
+            vouching_role: self.vouching_role.filter(|_| keeps_trust),
+            ..self
+        }
     }
 }
 
@@ -143,19 +161,41 @@ impl Session {
 pub struct Caller {
     pub access: Access,
     identity: Option<Identity>,
+    is_trusted: bool,
 }
 
-thread_local!(static LAST_CALLER: Cell<Option<(Moment, Caller)>> = const { Cell::new(None) });
+thread_local! {
+    static LAST_CALLER: Cell<Option<(Moment, Caller)>> = const { Cell::new(None) };
+    static USES_OF_TRUST: Cell<u64> = const { Cell::new(0) };
+}
+
+/// It goes up whenever a trusted function's operator access is used.
+pub fn uses_of_trust() -> u64 {
+    USES_OF_TRUST.get()
+}
 
 impl Caller {
     pub fn now() -> Self {
         let now = Moment::now();
-        if let Some((_, caller)) = LAST_CALLER.get().filter(|(then, _)| *then == now) {
-            return caller;
-        }
+        // One such moment can stand for the work on several owners' tables.
+        let is_same = |then: &Moment| *then == now && now.maintenance != Some(Maintenance::Nested);
+        let last = LAST_CALLER.get().filter(|(then, _)| is_same(then));
+        let caller = last.map_or_else(Self::afresh, |(_, caller)| caller);
+        LAST_CALLER.set(Some((now, caller)));
+        USES_OF_TRUST.set(uses_of_trust() + u64::from(caller.is_trusted));
+        caller
+    }
+
+    fn afresh() -> Self {
         // First, because it takes in any GRANT or REVOKE that has been committed.
         let globals = store::globals();
         let session = Session::now();
+        if trust::unproven_role().is_some_and(|owner| Access::of(owner) == Access::Operator) {
+            raise(
+                Error::new(Kind::WrongState, "a parallel worker can't tell whether its function is trusted")
+                    .hint("Mark the function that the query calls PARALLEL UNSAFE, or preload atomic_permissions."),
+            );
+        }
         let access = Access::of(session.role);
         let linked = || {
             let (organization, member) = globals.linked_member(session.login)?;
@@ -172,9 +212,7 @@ impl Caller {
         };
         let is_trusted =
             session.vouching_role.is_some_and(|owner| Access::of(owner) == Access::Operator);
-        let caller = Self { access: if is_trusted { Access::Operator } else { access }, identity };
-        LAST_CALLER.set(Some((now, caller)));
-        caller
+        Self { access: if is_trusted { Access::Operator } else { access }, identity, is_trusted }
     }
 
     pub fn is_operator(self) -> bool {

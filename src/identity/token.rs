@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::keys::{self, Key};
 use crate::model::error::{Error, Kind, Result};
@@ -10,6 +10,9 @@ use crate::model::text::quoted;
 use crate::store::issuer::Issuer;
 
 const MAX_TOKEN_BYTES: usize = 16 * 1024;
+
+/// A token is used as soon as it is issued, so the issuer's clock may be this many seconds ahead.
+pub const MAX_CLOCK_LEAD: f64 = 60.0;
 
 const NEW_TOKEN: &str = "Get a new token from the issuer.";
 
@@ -69,6 +72,19 @@ pub fn check_size(token: &str) -> Result<()> {
     Ok(())
 }
 
+/// A struct passes over the fields that it doesn't name, and would let bad ones through.
+fn read_whole(part: &str) -> Option<Value> {
+    fn has_nul(value: &Value) -> bool {
+        match value {
+            Value::String(text) => text.contains('\0'),
+            Value::Array(items) => items.iter().any(has_nul),
+            Value::Object(fields) => fields.iter().any(|(key, value)| key.contains('\0') || has_nul(value)),
+            Value::Null | Value::Bool(_) | Value::Number(_) => false,
+        }
+    }
+    read(part).filter(|value| !has_nul(value))
+}
+
 fn read<T: DeserializeOwned>(part: &str) -> Option<T> {
     serde_json::from_slice(&keys::decode(part).filter(|json| json.trim_ascii().starts_with(b"{"))?)
         .ok()
@@ -85,7 +101,7 @@ pub fn verify(token: &str, issuer: &Issuer, now: f64) -> Result<TokenClaims> {
     let (signed, signature) = token.rsplit_once('.').ok_or_else(malformed)?;
     let (header, payload) =
         signed.split_once('.').filter(|(_, rest)| !rest.contains('.')).ok_or_else(malformed)?;
-    let header: Header = read(header).ok_or_else(malformed)?;
+    let header: Header = read_whole(header).and_then(|_| read(header)).ok_or_else(malformed)?;
     check_signature(&header, signed, signature, issuer)?;
 
     let claims = read::<TokenClaims>(payload).ok_or_else(|| {
@@ -100,8 +116,15 @@ pub fn verify(token: &str, issuer: &Issuer, now: f64) -> Result<TokenClaims> {
             "Pass an ID token or an access token.",
         ));
     }
+    let all = read_whole(payload).ok_or_else(|| {
+        refused(
+            "One of its claims can't be read.",
+            "Look for half a surrogate pair, a \\u0000, a huge number or very deep nesting, and correct it at the issuer.",
+        )
+    })?;
+    let claims = TokenClaims { all, ..claims };
     check_claims(&claims, issuer, now)?;
-    Ok(TokenClaims { all: read(payload).unwrap_or_default(), ..claims })
+    Ok(claims)
 }
 
 fn check_signature(header: &Header, signed: &str, signature: &str, issuer: &Issuer) -> Result<()> {
@@ -148,7 +171,7 @@ fn is_for_another_use(header: &Header, claims: &TokenClaims) -> bool {
         || claims.events.get("http://schemas.openid.net/event/backchannel-logout").is_some()
 }
 
-/// There is no leeway: the same clock later ends the identity.
+/// `exp` has no leeway: the same clock later ends the identity.
 fn check_claims(claims: &TokenClaims, issuer: &Issuer, now: f64) -> Result<()> {
     let audiences = match &claims.aud {
         Audience::One(audience) => std::slice::from_ref(audience),
@@ -170,7 +193,26 @@ fn check_claims(claims: &TokenClaims, issuer: &Issuer, now: f64) -> Result<()> {
         Err(expired())
     } else if claims.nbf.is_some_and(|start| now < start) {
         Err(refused("It is not valid yet.", "Check the clocks of the issuer and of this server."))
+    } else if claims.all["iat"].as_f64().is_some_and(|issued| issued > now + MAX_CLOCK_LEAD) {
+        Err(refused(
+            "It was issued in the future.",
+            "Check the clocks of the issuer and of this server, and that iat is in seconds.",
+        ))
+    } else if let Some(claim) = unmet(&issuer.required_claims(), &claims.all) {
+        Err(refused(
+            format!("Its claim {} does not have the value that the organization requires.", quoted(claim)),
+            "Ask for a token of this organization, or correct \"require\" with atomic_configure_sign_in().",
+        ))
     } else {
         Ok(())
     }
+}
+
+/// The first required claim that is neither its value, nor a list that has it.
+fn unmet<'a>(required: &'a Map<String, Value>, claims: &Value) -> Option<&'a str> {
+    let is_met = |name: &str, wanted: &Value| {
+        let own = &claims[name];
+        own == wanted || own.as_array().is_some_and(|list| list.contains(wanted))
+    };
+    required.iter().find(|(name, wanted)| !is_met(name, wanted)).map(|(name, _)| name.as_str())
 }

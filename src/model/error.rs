@@ -16,6 +16,9 @@ pub enum Kind {
     BadLink,
     LastAdministrator,
     PastLimit,
+    OutOfMemory,
+    /// A concurrent change got in the way, and the transaction should be tried again.
+    Retry,
     WrongState,
     Unsupported,
 }

@@ -73,6 +73,15 @@ pub fn check_length(what: &str, text: &str) -> Result<()> {
     Ok(())
 }
 
+/// For input that takes many times its size to read. The limit is a whole number of megabytes.
+pub fn check_bytes(what: &str, text: &str, limit: usize) -> Result<()> {
+    if text.len() > limit {
+        let message = format!("{what} is larger than {} MB", limit >> 20);
+        return Err(Error::new(Kind::PastLimit, message));
+    }
+    Ok(())
+}
+
 pub fn check_entries(what: &str, count: usize) -> Result<()> {
     if count > MAX_ARRAY_ENTRIES {
         return Err(Error::new(

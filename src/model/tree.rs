@@ -7,7 +7,7 @@ use super::names::check_length;
 use super::text::fold;
 use super::{Id, IdSet};
 
-const MAX_DEPTH: usize = 32;
+pub const MAX_DEPTH: usize = 32;
 
 #[derive(Clone, Debug)]
 pub struct Folder {

@@ -16,6 +16,8 @@ fn sqlstate(kind: Kind) -> PgSqlErrorCode {
         Kind::BadLink => ERRCODE_CHECK_VIOLATION,
         Kind::LastAdministrator => ERRCODE_RESTRICT_VIOLATION,
         Kind::PastLimit => ERRCODE_PROGRAM_LIMIT_EXCEEDED,
+        Kind::OutOfMemory => ERRCODE_OUT_OF_MEMORY,
+        Kind::Retry => ERRCODE_T_R_SERIALIZATION_FAILURE,
         Kind::Unsupported => ERRCODE_FEATURE_NOT_SUPPORTED,
         Kind::WrongState => ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
     }

@@ -68,6 +68,15 @@ impl<'a> Expression<'a> {
         }
     }
 
+    /// What an AND joins, or else the expression itself.
+    pub fn conjuncts(self) -> Vec<Self> {
+        // SAFETY: the tag is the type's.
+        match unsafe { cast::<pg_sys::BoolExpr>(self.as_ptr(), NodeTag::T_BoolExpr) } {
+            Some(join) if join.boolop == pg_sys::BoolExprType::AND_EXPR => self.operands(),
+            _ => vec![self],
+        }
+    }
+
     /// Reads `EXISTS (SELECT FROM table WHERE its column = the outer row's)`.
     pub fn as_reference(self) -> Option<Reference> {
         // SAFETY: each tag is its type's, and each list holds what it is read as.

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use pgrx::pg_sys::{self, CommandId, Oid, Snapshot};
 
 use super::errors::raise;
+use super::maintenance::Maintenance;
 use crate::model::Timestamp;
 use crate::model::error::{Error, Kind};
 use crate::model::text::quoted;
@@ -44,6 +45,7 @@ pub struct Moment {
     pub login: Oid,
     /// The owner of the trusted function that is running, if it is one.
     pub vouching_role: Option<Oid>,
+    pub maintenance: Option<Maintenance>,
 }
 
 impl Moment {
@@ -61,6 +63,7 @@ impl Moment {
             role: GetOuterUserId(),
             login: GetSessionUserId(),
             vouching_role: super::trust::vouching_role(),
+            maintenance: Maintenance::now(),
         }
     }
 
@@ -72,6 +75,7 @@ impl Moment {
             && self.role == GetOuterUserId()
             && self.login == GetSessionUserId()
             && self.vouching_role == super::trust::vouching_role()
+            && self.maintenance == Maintenance::now()
     }
 
     /// Whether this snapshot sees every commit that the other does.
@@ -112,6 +116,11 @@ pub fn as_of<T>(command: CommandId, read: impl FnOnce() -> T) -> T {
         pg_sys::PopActiveSnapshot();
         result
     }
+}
+
+/// Reads with all that this transaction has written, in the running statement too.
+pub fn with_own_writes<T>(read: impl FnOnce() -> T) -> T {
+    as_of(CommandId::MAX - 1, read)
 }
 
 /// For work outside any statement, as at commit.

@@ -15,6 +15,12 @@ pub struct Link {
     pub operator: Oid,
 }
 
+impl Link {
+    pub(super) fn column_in_sql(self, child: Oid) -> String {
+        quote_identifier(column_name(child, self.column))
+    }
+}
+
 #[derive(Clone)]
 pub struct Reference {
     pub table: Oid,
@@ -56,24 +62,26 @@ impl Reference {
 
     /// The FROM and WHERE that find the row, as `parent`. `value` spells what each link is compared with.
     pub fn lookup_in_sql(&self, value: impl Fn(usize, Link) -> String) -> Option<String> {
-        // A foreign key doesn't reach a table's heirs, which may repeat another tenant's key.
-        let only = if relation::try_open(self.table)?.is_table() { "ONLY " } else { "" };
+        let key = |_, link: Link| format!("parent.{}", quote_identifier(column_name(self.table, link.key)));
+        let source = Table::from(&relation::try_open(self.table)?).as_source();
+        Some(format!("FROM {source} parent WHERE {}", self.tests_in_sql(key, value)?))
+    }
+
+    /// Compares each link's key with its column, as the two functions spell them.
+    pub(super) fn tests_in_sql(
+        &self,
+        key: impl Fn(usize, Link) -> String,
+        column: impl Fn(usize, Link) -> String,
+    ) -> Option<String> {
         let test = |(at, link): (usize, Link)| {
-            let key = quote_identifier(column_name(self.table, link.key));
-            Some(format!("parent.{key} {} {}", operator_in_sql(link.operator)?, value(at, link)))
+            Some(format!("{} {} {}", key(at, link), operator_in_sql(link.operator)?, column(at, link)))
         };
-        let tests: Vec<String> = self.links().enumerate().map(test).collect::<Option<_>>()?;
-        Some(format!(
-            "FROM {only}{} parent WHERE {}",
-            qualified_name(self.table),
-            tests.join(" AND ")
-        ))
+        Some(self.links().enumerate().map(test).collect::<Option<Vec<_>>>()?.join(" AND "))
     }
 
     /// A query that tells of each of the child's rows whether its parent is visible.
     pub fn test_in_sql(&self, child: Oid) -> Option<String> {
-        let column =
-            |_, link: Link| format!("child.{}", quote_identifier(column_name(child, link.column)));
+        let column = |_, link: Link| format!("child.{}", link.column_in_sql(child));
         Some(format!(
             "SELECT EXISTS (SELECT {}) FROM {} child",
             self.lookup_in_sql(column)?,

@@ -135,6 +135,11 @@ pub fn try_open(oid: Oid) -> Option<PgRelation> {
     }
 }
 
+/// As [`Table::root`], unless the table is gone.
+pub fn root_of(table: Oid) -> Option<Oid> {
+    Some(Table::from(&try_open(table)?).root())
+}
+
 /// Inserts into a table of two bigint columns with a plain index, and no triggers.
 pub fn insert_pair(table: &CStr, pair: [i64; 2]) {
     let table = open(table, pg_sys::RowExclusiveLock);

@@ -6,14 +6,24 @@ use pgrx::IntoDatum;
 use pgrx::pg_sys::{self, Datum, HeapTuple, Oid, TupleDesc};
 
 use super::errors::raise;
-use super::reference::{Link, Reference};
-use super::table::{Table, owned, qualified_name};
+use super::table::{Table, owned};
 use super::value::{Value, base_type, wrong_type};
-use super::{relation, sql};
+use super::{moment, relation, settings};
 
 unsafe extern "C-unwind" {
     fn datum_image_eq(a: Datum, b: Datum, by_value: bool, length: i32) -> bool;
 }
+
+/// The settings that change how a value is printed.
+const ONE_SPELLING: [(&CStr, &CStr); 7] = [
+    (c"TimeZone", c"UTC"),
+    (c"DateStyle", c"ISO"),
+    (c"IntervalStyle", c"postgres"),
+    (c"extra_float_digits", c"1"),
+    (c"bytea_output", c"hex"),
+    (c"lc_monetary", c"C"),
+    (c"search_path", c"pg_catalog"),
+];
 
 #[derive(Clone, Copy)]
 pub struct Row<'a> {
@@ -63,8 +73,23 @@ impl<'a> Row<'a> {
         if column.atttypid != T::type_oid() {
             raise(wrong_type());
         }
-        let datum = value.into_datum();
-        let (mut number, mut is_null) = (column.attnum.into(), datum.is_none());
+        // SAFETY: the type was just checked.
+        unsafe { self.with_datum(column.attnum, value.into_datum()) }
+    }
+
+    /// A copy with one column as it is in another version of the row.
+    pub fn with_column_of(self, other: Self, number: i16) -> Self {
+        if self.table.oid() != other.table.oid() || self.table.column(number).is_none() {
+            raise(wrong_type());
+        }
+        // SAFETY: the value is of the same column of the same table.
+        unsafe { self.with_datum(number, other.at(number).datum()) }
+    }
+
+    /// # Safety
+    /// The column must exist, and the value have its type.
+    unsafe fn with_datum(self, number: i16, datum: Option<Datum>) -> Self {
+        let (mut number, mut is_null) = (number.into(), datum.is_none());
         let mut datum = datum.unwrap_or(Datum::null());
         // SAFETY: there is one of each of the three things that are counted, of the right type.
         let tuple = unsafe {
@@ -81,23 +106,24 @@ impl<'a> Row<'a> {
         Self { tuple, ..self }
     }
 
-    /// An integer as a number, and anything else as the text that Postgres prints.
+    /// An integer as a number, and anything else as the text that Postgres prints, whoever asks.
     pub fn json(self, number: i16) -> serde_json::Value {
+        // SAFETY: the tuple has this descriptor, and this is called only if the column exists.
+        let text = || unsafe {
+            owned(pg_sys::SPI_getvalue(self.tuple, self.descriptor(), number.into()))
+        };
         match self.table.column(number).map(|column| base_type(column.atttypid)) {
             None => serde_json::Value::Null,
             Some(pg_sys::INT2OID | pg_sys::INT4OID | pg_sys::INT8OID) => {
                 self.at(number).optional_int().into()
             }
-            Some(_) => {
-                // SAFETY: the tuple has this descriptor, and the column exists.
-                let text = unsafe {
-                    owned(pg_sys::SPI_getvalue(self.tuple, self.descriptor(), number.into()))
-                };
-                text.into()
-            }
+            Some(pg_sys::TEXTOID | pg_sys::VARCHAROID | pg_sys::UUIDOID) => text().into(),
+            Some(_) => settings::with(&ONE_SPELLING, text).into(),
         }
     }
 
+    /// Whether a column holds these very bytes.
+    ///
     /// # Safety
     /// `value` must have the column's type.
     unsafe fn holds(self, number: i16, value: Option<Datum>) -> bool {
@@ -112,7 +138,36 @@ impl<'a> Row<'a> {
         }
     }
 
-    /// Whether two versions of a row differ in a column.
+    /// As [`Self::holds`], or a value that the column's type takes to be equal, as 10.5 is to 10.50.
+    ///
+    /// # Safety
+    /// `value` must have the column's type.
+    unsafe fn holds_equal(self, number: i16, value: Option<Datum>) -> bool {
+        // SAFETY: both values are of this column, and a type's entry lives as long as the backend.
+        unsafe {
+            if self.holds(number, value) {
+                return true;
+            }
+            let (Some(column), Some(a), Some(b)) =
+                (self.table.column(number), self.at(number).datum(), value)
+            else {
+                return false;
+            };
+            let wanted = pg_sys::TYPECACHE_EQ_OPR_FINFO as i32;
+            let equals = &raw mut (*pg_sys::lookup_type_cache(base_type(column.atttypid), wanted)).eq_opr_finfo;
+            (*equals).fn_oid != Oid::INVALID
+                && pg_sys::FunctionCall2Coll(equals, column.attcollation, a, b).value() != 0
+        }
+    }
+
+    /// Whether two versions of a row have equal values in a column, however they are spelt.
+    pub fn equals(self, other: Self, number: i16) -> bool {
+        // SAFETY: the value is of the same column of the same table.
+        self.table.oid() == other.table.oid()
+            && unsafe { self.holds_equal(number, other.at(number).datum()) }
+    }
+
+    /// Whether two versions of a row differ in a column, if only in its spelling.
     pub fn differs(self, other: Self, number: i16) -> bool {
         // SAFETY: the value is of the same column of the same table.
         self.table.oid() != other.table.oid()
@@ -134,36 +189,38 @@ impl<'a> Row<'a> {
                 return self.at(number).is_null();
             }
             !pg_sys::contain_volatile_functions(default)
-                && self.evaluate(default, |value| self.holds(number, value))
+                && self.evaluate(default, |value| self.holds_equal(number, value))
         })
     }
 
-    /// Gives `read` the row that this one refers to, if a plain SELECT finds it.
-    pub fn with_referenced<T>(
-        self,
-        reference: &Reference,
-        read: impl FnOnce(Row<'_>) -> T,
-    ) -> Option<T> {
-        let value = |link: Link| {
-            Some((self.table.column(link.column)?.atttypid, Some(self.at(link.column).datum()?)))
-        };
-        let values: Vec<_> = reference.links().map(value).collect::<Option<_>>()?;
-        let parent = relation::try_open(reference.table)?;
-        let lookup = reference.lookup_in_sql(|at, _| format!("${}", at + 1))?;
-        let statement = format!("SELECT parent.*::{} {lookup}", qualified_name(reference.table));
-        // SAFETY: each value has its column's type. The result is a whole row of the parent, which is
-        // copied out and so outlives the statement.
+    /// Whether this version of a stored row was written by the running transaction.
+    pub fn is_from_this_transaction(self) -> bool {
+        // SAFETY: a stored row has its header.
         unsafe {
-            let whole = sql::run(&statement, &values, |rows, count| {
-                let row = (count > 0)
-                    .then(|| pg_sys::SPI_getbinval(*rows.vals, rows.tupdesc, 1, &mut false))?;
-                Some(pg_sys::SPI_datumTransfer(row, false, -1))
-            })?;
-            let header: pg_sys::HeapTupleHeader =
-                pg_sys::pg_detoast_datum(whole.cast_mut_ptr()).cast();
-            let t_len = pgrx::varsize_any(header.cast()) as u32;
-            let mut tuple = pg_sys::HeapTupleData { t_len, t_data: header, ..Default::default() };
-            Some(read(Row::new(Table::from(&parent), &mut tuple)))
+            let written_by = (*(*self.tuple).t_data).t_choice.t_heap.t_xmin;
+            pg_sys::TransactionIdIsCurrentTransactionId(written_by)
+        }
+    }
+
+    /// Locks the old row of an UPDATE as a change of its key would. It waits for whoever holds it
+    /// `FOR KEY SHARE`, and makes any later one wait.
+    pub fn lock_against_children(self) {
+        let mut failure = pg_sys::TM_FailureData::default();
+        // SAFETY: the table is open. The statement has locked this version, so no other can replace it.
+        unsafe {
+            let slot = pg_sys::table_slot_create(self.table.as_ptr(), std::ptr::null_mut());
+            pg_sys::table_tuple_lock(
+                self.table.as_ptr(),
+                &raw mut (*self.tuple).t_self,
+                moment::active_snapshot(),
+                slot,
+                pg_sys::GetCurrentCommandId(true),
+                pg_sys::LockTupleMode::LockTupleExclusive,
+                pg_sys::LockWaitPolicy::LockWaitBlock,
+                0,
+                &mut failure,
+            );
+            pg_sys::ExecDropSingleTupleTableSlot(slot);
         }
     }
 
@@ -171,7 +228,7 @@ impl<'a> Row<'a> {
         let ignored: Vec<i16> =
             ignored.iter().map(|name| self.table.column_named(name).attnum).collect();
         let mut numbers = self.table.columns().map(|column| column.attnum);
-        numbers.any(|number| !ignored.contains(&number) && self.differs(other, number))
+        numbers.any(|number| !ignored.contains(&number) && !self.equals(other, number))
     }
 
     /// Whether one of its table's policies admits the row. A missing one admits nothing, and so

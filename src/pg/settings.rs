@@ -11,18 +11,39 @@ use super::table::owned;
 
 /// Runs `define`, and then refuses every other name that starts with `atomic.`.
 pub fn define_all(define: impl FnOnce()) {
-    // SAFETY: nothing runs between leaving parallel mode and entering it again but the definitions.
-    // In that mode, Postgres would drop the values that were set before the library was loaded.
+    // SAFETY: a backend has one thread, and each record is a setting's own. An error resets the count.
     unsafe {
-        let is_parallel = pg_sys::IsInParallelMode();
-        if is_parallel {
-            pg_sys::ExitParallelMode();
-        }
+        // A warning about a value would act on a waiting cancel, and a half-loaded library can't load again.
+        pg_sys::InterruptHoldoffCount += 1;
         define();
         pg_sys::MarkGUCPrefixReserved(super::SCHEMA.as_ptr());
-        if is_parallel {
-            pg_sys::EnterParallelMode();
+        for record in records() {
+            if CStr::from_ptr((*record).name).to_bytes().starts_with(b"atomic.") {
+                (*record).flags &= !(pg_sys::GUC_ALLOW_IN_PARALLEL as i32);
+            }
         }
+        pg_sys::InterruptHoldoffCount -= 1;
+    }
+}
+
+/// The flags to define a setting with. If the library is loaded in parallel mode, Postgres would
+/// otherwise drop a value that was set before. [`define_all`] takes the extra flag away again.
+pub fn flags(own: GucFlags) -> GucFlags {
+    own | GucFlags::from_bits_retain(pg_sys::GUC_ALLOW_IN_PARALLEL as i32)
+}
+
+/// Every setting's record. Those of defined settings live as long as the backend.
+pub(super) fn records() -> Vec<*mut pg_sys::config_generic> {
+    // SAFETY: the array has as many entries as Postgres says.
+    unsafe {
+        #[cfg(feature = "pg15")]
+        let (all, count) = (pg_sys::get_guc_variables(), pg_sys::GetNumConfigOptions());
+        #[cfg(not(feature = "pg15"))]
+        let (all, count) = {
+            let mut count = 0;
+            (pg_sys::get_guc_variables(&mut count), count)
+        };
+        std::slice::from_raw_parts(all, count as usize).to_vec()
     }
 }
 
@@ -44,13 +65,14 @@ pub fn set(name: &CStr, value: &CStr, is_local: bool) {
 }
 
 /// Runs `work` as a function with these SET clauses would run.
-pub fn with(clauses: &[(&CStr, &CStr)], work: impl FnOnce()) {
+pub fn with<T>(clauses: &[(&CStr, &CStr)], work: impl FnOnce() -> T) -> T {
     // SAFETY: the level is left here, or on an error by the abort.
     unsafe {
         let level = pg_sys::NewGUCNestLevel();
         clauses.iter().for_each(|(name, value)| apply(name, value, GucAction::GUC_ACTION_SAVE));
-        work();
+        let result = work();
         pg_sys::AtEOXact_GUC(true, level);
+        result
     }
 }
 
@@ -94,7 +116,7 @@ impl Sealed {
                 c"",
                 &self.value,
                 GucContext::Userset,
-                GucFlags::NO_SHOW_ALL | GucFlags::DISALLOW_IN_FILE,
+                flags(GucFlags::NO_SHOW_ALL | GucFlags::DISALLOW_IN_FILE),
                 Some(check),
                 Some(assign),
                 None,

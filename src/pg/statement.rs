@@ -7,13 +7,16 @@ use pgrx::PgList;
 use pgrx::pg_sys::{self, CmdType, ModifyTable, NodeTag, PlannedStmt, QueryDesc};
 
 use super::expression::{cast, items};
-use super::table::Table;
+use super::table::{Table, owned};
 
 static EARLIER_HOOK: OnceLock<pg_sys::ExecutorStart_hook_type> = OnceLock::new();
+static EARLIER_FINISH: OnceLock<pg_sys::ExecutorFinish_hook_type> = OnceLock::new();
+static ON_FINISH: OnceLock<fn()> = OnceLock::new();
 
 // Unguarded, so that an error passes through the hook as if it were not there.
 unsafe extern "C-unwind" {
     fn standard_ExecutorStart(query: *mut QueryDesc, flags: c_int);
+    fn standard_ExecutorFinish(query: *mut QueryDesc);
     fn MemoryContextAllocZero(context: pg_sys::MemoryContext, size: usize) -> *mut c_void;
     fn MemoryContextRegisterResetCallback(
         context: pg_sys::MemoryContext,
@@ -27,6 +30,37 @@ pub fn init() {
         EARLIER_HOOK.get_or_init(|| pg_sys::ExecutorStart_hook);
         pg_sys::ExecutorStart_hook = Some(on_start);
     }
+}
+
+/// Has `listener` run when a statement, other than a COPY, has made all its writes.
+pub fn after_each(listener: fn()) {
+    ON_FINISH.get_or_init(|| listener);
+    // SAFETY: a backend has one thread, and the hook lives as long as it does.
+    unsafe {
+        EARLIER_FINISH.get_or_init(|| pg_sys::ExecutorFinish_hook);
+        pg_sys::ExecutorFinish_hook = Some(on_finish);
+    }
+}
+
+unsafe extern "C-unwind" fn on_finish(query: *mut QueryDesc) {
+    #[pgrx::pg_guard]
+    extern "C-unwind" fn tell() {
+        ON_FINISH.get().inspect(|listener| listener());
+    }
+    // SAFETY: the executor passes a valid query, and nothing in this frame needs dropping.
+    unsafe {
+        EARLIER_FINISH.get().copied().flatten().unwrap_or(standard_ExecutorFinish)(query);
+        if writes(&*query) {
+            tell();
+        }
+    }
+}
+
+/// # Safety
+/// The query must have its plan.
+unsafe fn writes(query: &QueryDesc) -> bool {
+    // SAFETY: the caller vouches for it.
+    query.operation != CmdType::CMD_SELECT || unsafe { (*query.plannedstmt).hasModifyingCTE }
 }
 
 /// A writing statement leaves a note on its own memory, under which its triggers run. The note goes
@@ -45,8 +79,7 @@ unsafe extern "C-unwind" fn on_start(query: *mut QueryDesc, flags: c_int) {
     // SAFETY: the executor passes a valid query, and nothing in this frame needs dropping.
     unsafe {
         EARLIER_HOOK.get().copied().flatten().unwrap_or(standard_ExecutorStart)(query, flags);
-        super::trust::keep_from_workers(&mut *query);
-        if (*query).operation != CmdType::CMD_SELECT || (*(*query).plannedstmt).hasModifyingCTE {
+        if writes(&*query) {
             let memory = (*(*query).estate).es_query_cxt;
             let note = &mut *MemoryContextAllocZero(memory, size_of::<Note>()).cast::<Note>();
             note.callback.func = Some(nothing);
@@ -80,14 +113,25 @@ pub fn is_cascade() -> bool {
         let skips = |query: &QueryDesc| {
             (*query.estate).es_top_eflags & pg_sys::EXEC_FLAG_SKIP_TRIGGERS as i32 != 0
         };
-        let is_outermost = || pgrx::direct_function_call(pg_sys::pg_trigger_depth, &[]) == Some(2);
-        is_under_cascade() && noted_query().map_or_else(is_outermost, skips)
+        is_under_cascade() && noted_query().map_or_else(reads_like_a_cascade, skips)
     }
 }
 
-/// Whether it is too late to tell: the library was loaded in the middle of a cascade.
-pub fn may_be_cascade() -> bool {
-    is_under_cascade() && noted_query().is_none()
+/// For the statement that loaded the library, whose text is all that is known of it. That is the first
+/// line of the error context, and `ri_triggers.c` writes it in a manner of its own.
+fn reads_like_a_cascade() -> bool {
+    // SAFETY: the result is a C string, or null if there is no context.
+    let context = unsafe { owned(pg_sys::GetErrorContextStack()) };
+    let innermost = context.lines().next().unwrap_or_default();
+    ["DELETE FROM ", "UPDATE "].iter().any(|verb| innermost.contains(verb))
+        && innermost.contains(" WHERE $")
+        && innermost.contains(" OPERATOR(")
+}
+
+/// Whether the client, or a function, can leave the running statement idle between two of its rows.
+pub fn is_in_cursor() -> bool {
+    // SAFETY: the active portal is null or valid, and has its name.
+    unsafe { pg_sys::ActivePortal.as_ref().is_some_and(|portal| portal.visible && *portal.name != 0) }
 }
 
 fn is_under_cascade() -> bool {
@@ -126,9 +170,10 @@ impl<'a> Statement<'a> {
         }
     }
 
+    /// Whether it inserts into the table with `ON CONFLICT`.
     pub fn is_upsert(self, table: Table<'_>) -> bool {
-        let updates = pg_sys::OnConflictAction::ONCONFLICT_UPDATE;
-        self.writes_to(table).any(|write| write.onConflictAction == updates)
+        let plain = pg_sys::OnConflictAction::ONCONFLICT_NONE;
+        self.writes_to(table).any(|write| write.onConflictAction != plain)
     }
 
     /// Whether it is a MERGE with an UPDATE clause that does not name the column.

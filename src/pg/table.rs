@@ -1,6 +1,6 @@
 //! An open table: its columns, policies and triggers.
 
-use std::ffi::{CStr, c_char};
+use std::ffi::{CStr, CString, c_char};
 use std::mem::ManuallyDrop;
 
 use pgrx::pg_sys::{self, FormData_pg_attribute, Oid, RelationData};
@@ -85,6 +85,58 @@ impl<'a> Table<'a> {
         self.find_column(name).unwrap_or_else(|| raise(damaged(name)))
     }
 
+    /// 0 if there is no such column.
+    pub fn number_of(self, name: &str) -> i16 {
+        let found = CString::new(name).ok().and_then(|name| self.find_column(&name));
+        found.map_or(0, |column| column.attnum)
+    }
+
+    /// As a query's FROM names it. A foreign key doesn't reach a table's heirs, which may repeat another
+    /// tenant's key, so they are left out.
+    pub fn as_source(self) -> String {
+        let is_partitioned = self.class().relkind as u8 == pg_sys::RELKIND_PARTITIONED_TABLE;
+        format!("{}{}", if is_partitioned { "" } else { "ONLY " }, qualified_name(self.oid()))
+    }
+
+    /// The columns that a foreign key could refer to.
+    pub fn key_columns(self) -> Vec<i16> {
+        let kind = pg_sys::IndexAttrBitmapKind::INDEX_ATTR_BITMAP_KEY;
+        // SAFETY: the table is open.
+        self.columns_among(unsafe { pg_sys::RelationGetIndexAttrBitmap(self.as_ptr(), kind) })
+    }
+
+    /// Postgres shifts the numbers in such a set, to make room for the system columns.
+    fn columns_among(self, set: *const pg_sys::Bitmapset) -> Vec<i16> {
+        let first = pg_sys::FirstLowInvalidHeapAttributeNumber;
+        // SAFETY: callers pass a set that is valid or null, which is the empty set.
+        let is_member = |number: &i16| unsafe { pg_sys::bms_is_member(i32::from(*number) - first, set) };
+        self.columns().map(|column| column.attnum).filter(is_member).collect()
+    }
+
+    /// The foreign keys that lead to this table, as their triggers on DELETE tell.
+    pub fn incoming_keys(self) -> impl Iterator<Item = IncomingKey> {
+        self.triggers().iter().filter_map(|trigger| {
+            let can_wait = match trigger.tgfoid.to_u32() {
+                pg_sys::F_RI_FKEY_NOACTION_DEL => trigger.tgdeferrable,
+                pg_sys::F_RI_FKEY_CASCADE_DEL
+                | pg_sys::F_RI_FKEY_RESTRICT_DEL
+                | pg_sys::F_RI_FKEY_SETNULL_DEL
+                | pg_sys::F_RI_FKEY_SETDEFAULT_DEL => false,
+                _ => return None,
+            };
+            Some(IncomingKey { from: trigger.tgconstrrelid, can_wait })
+        })
+    }
+
+    /// The arguments of its trigger that runs a function of schema `atomic`, if that always fires.
+    pub fn trigger_arguments(self, function: &CStr) -> Option<Vec<&'a CStr>> {
+        let function = super::expression::function(function, &[]);
+        let is_it = |trigger: &&pg_sys::Trigger| {
+            trigger.tgfoid == function && trigger.tgenabled as u8 == pg_sys::TRIGGER_FIRES_ALWAYS
+        };
+        self.triggers().iter().find(is_it).map(arguments_of)
+    }
+
     pub fn is_heap(self) -> bool {
         self.class().relam == pg_sys::HEAP_TABLE_AM_OID
     }
@@ -110,17 +162,13 @@ impl<'a> Table<'a> {
     }
 
     pub fn primary_key(self) -> Vec<i16> {
-        let (first, mut constraint) = (pg_sys::FirstLowInvalidHeapAttributeNumber, Oid::INVALID);
-        // SAFETY: the table is open, and the set is valid or null, which is the empty set.
-        unsafe {
-            let key = pg_sys::ffi::pg_guard_ffi_boundary(|| {
+        let mut constraint = Oid::INVALID;
+        // SAFETY: the table is open, and the guard catches any error.
+        self.columns_among(unsafe {
+            pg_sys::ffi::pg_guard_ffi_boundary(|| {
                 get_primary_key_attnos(self.oid(), true, &mut constraint)
-            });
-            let numbers = self.columns().map(|column| column.attnum);
-            numbers
-                .filter(|number| pg_sys::bms_is_member(i32::from(*number) - first, key))
-                .collect()
-        }
+            })
+        })
     }
 
     fn find_policy(self, name: &CStr) -> Option<&'a pg_sys::RowSecurityPolicy> {
@@ -163,6 +211,18 @@ impl<'a> Table<'a> {
     }
 }
 
+pub struct IncomingKey {
+    pub from: Oid,
+    /// Its rows may outlive their parent until the commit.
+    pub can_wait: bool,
+}
+
+pub(super) fn arguments_of(trigger: &pg_sys::Trigger) -> Vec<&CStr> {
+    // SAFETY: the trigger has `tgnargs` C strings, which live as long as it does.
+    let argument = |at| unsafe { CStr::from_ptr(*trigger.tgargs.add(at)) };
+    (0..trigger.tgnargs as usize).map(argument).collect()
+}
+
 /// The name that a catalog lookup gave, or nothing if it found none.
 ///
 /// # Safety
@@ -172,6 +232,17 @@ pub unsafe fn owned(name: *const c_char) -> String {
     unsafe { if name.is_null() { c"" } else { CStr::from_ptr(name) } }
         .to_string_lossy()
         .into_owned()
+}
+
+/// Reads a table's row of `pg_class`, without locking the table. `None` if it is gone.
+pub(super) fn read_class<T>(table: Oid, read: fn(&pg_sys::FormData_pg_class) -> T) -> Option<T> {
+    // SAFETY: the row is one of pg_class, and is released once it has been read.
+    unsafe {
+        let row = pg_sys::SearchSysCache1(pg_sys::SysCacheIdentifier::RELOID as i32, table.into());
+        let value = read(&*pg_sys::GETSTRUCT(row.as_mut()?).cast());
+        pg_sys::ReleaseSysCache(row);
+        Some(value)
+    }
 }
 
 pub fn column_name(table: Oid, number: i16) -> String {

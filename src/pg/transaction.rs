@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::ffi::{CStr, c_char, c_void};
 use std::panic::AssertUnwindSafe;
 
+use pgrx::pg_sys::panic::CaughtError;
 use pgrx::pg_sys::{self, SubTransactionId, SubXactEvent, XactEvent};
 use pgrx::{PgSqlErrorCode, PgTryBuilder, pg_guard};
 
@@ -70,6 +71,12 @@ pub fn is_parallel() -> bool {
     unsafe { pg_sys::IsInParallelMode() }
 }
 
+/// Whether every statement reads under the transaction's first snapshot.
+pub fn keeps_its_snapshot() -> bool {
+    // SAFETY: this reads a variable.
+    unsafe { pg_sys::XactIsoLevel >= pg_sys::XACT_REPEATABLE_READ as i32 }
+}
+
 pub fn subtransaction() -> SubTransactionId {
     // SAFETY: this reads a variable.
     unsafe { pg_sys::GetCurrentSubTransactionId() }
@@ -112,30 +119,49 @@ pub fn outside_extension<T>(work: impl FnOnce() -> T) -> T {
     }
 }
 
-/// Runs `work` in a subtransaction, and swallows any error but a cancel. In parallel mode, where
-/// there can be no subtransaction, it does nothing.
-pub fn attempt<T>(work: impl FnOnce() -> T) {
-    // SAFETY: the subtransaction is ended on both ways out, and the memory and the resource owner that
+/// Errors that come from outside the work in hand: a cancel, a timeout or another transaction.
+const INTERRUPTIONS: [PgSqlErrorCode; 4] = [
+    PgSqlErrorCode::ERRCODE_QUERY_CANCELED,
+    PgSqlErrorCode::ERRCODE_LOCK_NOT_AVAILABLE,
+    PgSqlErrorCode::ERRCODE_T_R_DEADLOCK_DETECTED,
+    PgSqlErrorCode::ERRCODE_T_R_SERIALIZATION_FAILURE,
+];
+
+/// Runs `work` in a subtransaction, and gives `None` for any error but an interruption. In parallel
+/// mode, where there can be no subtransaction, it does nothing.
+pub fn attempt<T>(work: impl FnOnce() -> T) -> Option<T> {
+    if is_parallel() {
+        return None;
+    }
+    // SAFETY: the subtransaction is ended on every way out, and the memory and the resource owner that
     // were current are put back, as PL/pgSQL does for an exception block.
     unsafe {
-        if pg_sys::IsInParallelMode() {
-            return;
-        }
         let (memory, owner) = (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner);
+        let resume = || (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner) = (memory, owner);
         pg_sys::BeginInternalSubTransaction(std::ptr::null());
         pg_sys::CurrentMemoryContext = memory;
-        let has_worked = PgTryBuilder::new(AssertUnwindSafe(|| {
-            work();
-            true
-        }))
-        .catch_when(PgSqlErrorCode::ERRCODE_QUERY_CANCELED, |cancel| cancel.rethrow())
-        .catch_others(|_| false)
-        .execute();
-        if has_worked {
-            pg_sys::ReleaseCurrentSubTransaction();
-        } else {
+        // Whoever catches an error aborts one level, so ours must be gone before it is thrown on.
+        let roll_back = AssertUnwindSafe(|| {
             pg_sys::RollbackAndReleaseCurrentSubTransaction();
-        }
-        (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner) = (memory, owner);
+            resume();
+        });
+        PgTryBuilder::new(AssertUnwindSafe(|| {
+            let result = work();
+            pg_sys::ReleaseCurrentSubTransaction();
+            resume();
+            Some(result)
+        }))
+        .catch_others(|error| {
+            (*roll_back)();
+            match &error {
+                CaughtError::PostgresError(report)
+                    if INTERRUPTIONS.contains(&report.sql_error_code()) =>
+                {
+                    error.rethrow()
+                }
+                _ => None,
+            }
+        })
+        .execute()
     }
 }

@@ -8,7 +8,7 @@ use super::errors::raise;
 use super::function::FunctionCall;
 use super::row::Row;
 use super::statement::Statement;
-use super::table::Table;
+use super::table::{Table, arguments_of};
 use crate::model::error::{Error, Kind, Result};
 
 #[derive(Clone, Copy)]
@@ -23,6 +23,13 @@ impl<'a> Write<'a> {
         match self {
             Self::Insert { .. } => None,
             Self::Update { old, .. } | Self::Delete { old } => Some(old),
+        }
+    }
+
+    pub fn new_row(self) -> Option<Row<'a>> {
+        match self {
+            Self::Insert { new } | Self::Update { new, .. } => Some(new),
+            Self::Delete { .. } => None,
         }
     }
 
@@ -79,10 +86,7 @@ impl<'a> Trigger<'a> {
     }
 
     pub fn arguments(self) -> Vec<&'a CStr> {
-        let trigger = self.definition();
-        // SAFETY: the trigger has `tgnargs` C strings, which outlive the call.
-        let argument = |at| unsafe { CStr::from_ptr(*trigger.tgargs.add(at)) };
-        (0..trigger.tgnargs as usize).map(argument).collect()
+        arguments_of(self.definition())
     }
 
     /// Whether another trigger could still change a new row after this one.
@@ -110,6 +114,12 @@ impl<'a> Trigger<'a> {
         write.old().is_some_and(|old| old.differs(write.row(), number))
             || !Statement::running().is_some_and(|merge| merge.may_leave(self.table(), number))
     }
+}
+
+/// How many triggers are running, one inside another.
+pub fn depth() -> i32 {
+    // SAFETY: the function takes nothing, and gives an integer.
+    unsafe { pgrx::direct_function_call(pg_sys::pg_trigger_depth, &[]) }.unwrap_or(0)
 }
 
 /// `None` passes over the row.

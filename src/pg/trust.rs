@@ -5,16 +5,24 @@
 //! loaded. So the clause is all the record that a trusted function needs, and dumps keep it.
 
 use std::ffi::CStr;
-use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::Relaxed};
 
-use pgrx::pg_sys::{self, Oid, config_generic};
-use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
+use pgrx::pg_sys::{self, Oid, QueryDesc, config_generic};
+use pgrx::{FromDatum, GucContext, GucFlags, GucRegistry, GucSetting, pg_guard};
+
+use super::settings;
 
 const NAME: &CStr = c"atomic.trusted";
 
 static IS_ON: GucSetting<bool> = GucSetting::<bool>::new(false);
 
 static RECORD: AtomicPtr<pg_sys::config_bool> = AtomicPtr::new(std::ptr::null_mut());
+
+/// In a parallel worker, this means that the leader had not loaded the library.
+static LOADED_LATE: AtomicBool = AtomicBool::new(false);
+
+static EARLIER_HOOK: OnceLock<pg_sys::ExecutorRun_hook_type> = OnceLock::new();
 
 pub fn init() {
     GucRegistry::define_bool_guc(
@@ -23,25 +31,16 @@ pub fn init() {
         c"",
         &IS_ON,
         GucContext::Userset,
-        GucFlags::NO_SHOW_ALL | GucFlags::DISALLOW_IN_FILE,
+        settings::flags(GucFlags::NO_SHOW_ALL | GucFlags::DISALLOW_IN_FILE),
     );
-    RECORD.store(find().cast_mut().cast(), Relaxed);
-}
-
-fn find() -> *const config_generic {
-    // SAFETY: the setting was just defined, and its record lives as long as the backend.
+    // SAFETY: each record has its name.
+    let is_ours = |record: &*mut config_generic| unsafe { CStr::from_ptr((**record).name) } == NAME;
+    RECORD.store(settings::records().into_iter().find(is_ours).unwrap_or_default().cast(), Relaxed);
+    // SAFETY: a backend has one thread, and the hook lives as long as it does.
     unsafe {
-        #[cfg(not(feature = "pg15"))]
-        return pg_sys::find_option(NAME.as_ptr(), false, false, pg_sys::PGERROR as i32);
-        #[cfg(feature = "pg15")]
-        {
-            let all = std::slice::from_raw_parts(
-                pg_sys::get_guc_variables(),
-                pg_sys::GetNumConfigOptions() as usize,
-            );
-            let found = all.iter().find(|record| CStr::from_ptr((***record).name) == NAME);
-            found.map_or(std::ptr::null(), |record| *record)
-        }
+        LOADED_LATE.store(!pg_sys::InitializingParallelWorker && !pg_sys::process_shared_preload_libraries_in_progress, Relaxed);
+        EARLIER_HOOK.get_or_init(|| pg_sys::ExecutorRun_hook);
+        pg_sys::ExecutorRun_hook = Some(on_run);
     }
 }
 
@@ -58,18 +57,86 @@ pub fn vouching_role() -> Option<Oid> {
     }
 }
 
-/// A worker gets its leader's value, but not how it was set. So a trusted statement runs without any.
-///
-/// # Safety
-/// The query must be one that the executor has started, and not yet run.
-pub(super) unsafe fn keep_from_workers(query: &mut pg_sys::QueryDesc) {
-    // SAFETY: the plan may be cached, so a copy is changed, which lives as long as the query.
+/// Locks a function against being trusted, or with `is_exclusive` against getting a trigger, and says
+/// whether it has the clause as that is committed.
+pub fn lock_function(function: Oid, is_exclusive: bool) -> bool {
+    let mode = if is_exclusive { pg_sys::ExclusiveLock } else { pg_sys::RowShareLock };
+    let (cache, column) = (pg_sys::SysCacheIdentifier::PROCOID as i32, pg_sys::Anum_pg_proc_proconfig as i16);
+    // SAFETY: the row is one of pg_proc, whose column is a text array, and is released once it has been read.
     unsafe {
-        if (*query.plannedstmt).parallelModeNeeded && vouching_role().is_some() {
-            let memory = pg_sys::GetMemoryChunkContext(std::ptr::from_mut(query).cast());
-            let serial = pg_sys::PlannedStmt { parallelModeNeeded: false, ..*query.plannedstmt };
-            query.plannedstmt = pg_sys::MemoryContextAlloc(memory, size_of_val(&serial)).cast();
-            query.plannedstmt.write(serial);
-        }
+        pg_sys::LockDatabaseObject(pg_sys::ProcedureRelationId, function, 0, mode as pg_sys::LOCKMODE);
+        let Some(row) = pg_sys::SearchSysCache1(cache, function.into()).as_mut() else { return false };
+        let mut is_null = true;
+        let clauses = pg_sys::SysCacheGetAttr(cache, row, column, &mut is_null);
+        let clauses = pgrx::Array::<&[u8]>::from_datum(clauses, is_null);
+        let is_marked = clauses.is_some_and(|all| {
+            let names = all.iter().flatten().filter_map(|clause| clause.split(|byte| *byte == b'=').next());
+            names.into_iter().any(|name| name.eq_ignore_ascii_case(NAME.to_bytes()))
+        });
+        pg_sys::ReleaseSysCache(row);
+        is_marked
     }
 }
+
+/// Whether nothing that saves settings has begun since the clause took effect. Maintenance does.
+pub fn is_innermost() -> bool {
+    // SAFETY: the record is null or the setting's own, and the new level is left at once.
+    unsafe {
+        let level = pg_sys::NewGUCNestLevel();
+        pg_sys::AtEOXact_GUC(true, level);
+        let clause = RECORD.load(Relaxed).as_ref().and_then(|record| record.gen_.stack.as_ref());
+        clause.is_some_and(|clause| clause.nest_level == level - 1)
+    }
+}
+
+/// Whether this is a parallel worker whose leader may be in a trusted function, and if so that
+/// function's owner. A worker gets its leader's value, but not how it was set.
+pub fn unproven_role() -> Option<Oid> {
+    // SAFETY: the record is null or the setting's own, and the rest reads variables.
+    unsafe {
+        let record = RECORD.load(Relaxed).as_ref().filter(|record| *record.variable)?;
+        let is_in_its_function = pg_sys::InLocalUserIdChange() && record.gen_.srole == pg_sys::GetUserId();
+        (pg_sys::ParallelWorkerNumber >= 0 && LOADED_LATE.load(Relaxed) && is_in_its_function)
+            .then_some(record.gen_.srole)
+    }
+}
+
+/// A trusted statement runs without workers. This is done when it runs, because a connection's first
+/// statement may load the library only as it starts.
+///
+/// # Safety
+/// The query must be one that the executor has started.
+#[pg_guard]
+unsafe extern "C-unwind" fn keep_from_workers(query: *mut QueryDesc) {
+    // SAFETY: the plan may be cached, so a copy is changed, which lives as long as the query.
+    unsafe {
+        let memory = pg_sys::GetMemoryChunkContext(query.cast());
+        let serial = pg_sys::PlannedStmt { parallelModeNeeded: false, ..*(*query).plannedstmt };
+        (*query).plannedstmt = pg_sys::MemoryContextAlloc(memory, size_of_val(&serial)).cast();
+        (*query).plannedstmt.write(serial);
+    }
+}
+
+/// The hook is unguarded, so that an error passes through as if it were not there. Its arguments
+/// depend on Postgres's version.
+macro_rules! run_hook {
+    ($($name:ident: $kind:ty),+) => {
+        unsafe extern "C-unwind" fn on_run(query: *mut QueryDesc, $($name: $kind),+) {
+            unsafe extern "C-unwind" {
+                fn standard_ExecutorRun(query: *mut QueryDesc, $($name: $kind),+);
+            }
+            // SAFETY: the executor passes a started query, and nothing in this frame needs dropping.
+            unsafe {
+                if (*(*query).plannedstmt).parallelModeNeeded && vouching_role().is_some() {
+                    keep_from_workers(query);
+                }
+                EARLIER_HOOK.get().copied().flatten().unwrap_or(standard_ExecutorRun)(query, $($name),+);
+            }
+        }
+    };
+}
+
+#[cfg(not(feature = "pg18"))]
+run_hook!(way: pg_sys::ScanDirection::Type, count: u64, once: bool);
+#[cfg(feature = "pg18")]
+run_hook!(way: pg_sys::ScanDirection::Type, count: u64);

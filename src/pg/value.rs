@@ -1,5 +1,6 @@
 //! Values that come from Postgres. Each knows its type, so none can be read as another.
 
+use std::ffi::CStr;
 use std::marker::PhantomData;
 use std::ops::Deref;
 
@@ -14,6 +15,7 @@ use crate::model::Id;
 use crate::model::error::{Error, Kind};
 use crate::model::key::RowKey;
 use crate::model::level::Level;
+use crate::model::names::check_entries;
 
 #[derive(Clone, Copy)]
 pub struct Value<'row> {
@@ -70,6 +72,10 @@ impl<'row> Value<'row> {
         self.optional_int().unwrap_or_default()
     }
 
+    pub fn oid(self) -> Option<Oid> {
+        self.of(&[pg_sys::OIDOID, pg_sys::REGCLASSOID]).map(|datum| Oid::from(datum.value() as u32))
+    }
+
     pub fn bool(self) -> bool {
         self.of(&[pg_sys::BOOLOID]).is_some_and(|datum| datum.value() != 0)
     }
@@ -94,21 +100,31 @@ impl<'row> Value<'row> {
                 let bytes = unsafe { *datum.cast_mut_ptr() };
                 Some(RowKey::Uuid(Uuid::from_bytes(bytes)))
             }
-            pg_sys::TEXTOID | pg_sys::VARCHAROID => self.optional_text().map(RowKey::Text),
+            pg_sys::TEXTOID | pg_sys::VARCHAROID => {
+                // SAFETY: both types have the layout of bytea.
+                let bytes = unsafe { <&[u8]>::from_datum(datum, false) }?;
+                // Bad bytes, as SQL_ASCII allows, must not raise: the row may be hidden. No id holds a NUL.
+                Some(RowKey::Text(std::str::from_utf8(bytes).unwrap_or("\0")))
+            }
             _ => self.optional_int().map(RowKey::Int),
         }
     }
 
-    pub fn json(self) -> Option<serde_json::Value> {
-        // SAFETY: the type is checked first.
-        unsafe { pgrx::JsonB::from_datum(self.of(&[pg_sys::JSONBOID])?, false) }.map(|json| json.0)
+    /// One field of a `jsonb` object. The others, which may be large, are not converted.
+    pub fn json_field(self, name: &CStr) -> Option<serde_json::Value> {
+        let arguments = [Some(self.of(&[pg_sys::JSONBOID])?), name.to_bytes().into_datum()];
+        // SAFETY: the first type was just checked, and text has the layout of bytea.
+        unsafe { pgrx::direct_function_call::<pgrx::JsonB>(pg_sys::jsonb_object_field, &arguments) }
+            .map(|json| json.0)
     }
 
-    /// The elements of a `bigint[]`.
-    pub fn ids(self) -> Option<Vec<Option<Id>>> {
+    /// The elements of a `bigint[]`, which is called `what` if it has too many.
+    pub fn ids(self, what: &str) -> Option<Vec<Option<Id>>> {
         let datum = self.of(&[pg_sys::INT8ARRAYOID])?;
         // SAFETY: the type was just checked.
-        unsafe { Array::<Id>::from_datum(datum, false) }.map(|array| array.iter().collect())
+        let array = unsafe { Array::<Id>::from_datum(datum, false) }?;
+        check_entries(what, array.len()).or_raise();
+        Some(array.iter().collect())
     }
 
     pub fn level(self) -> Option<Level> {

@@ -141,12 +141,17 @@ pub fn estimate_searches(planning: Planning<'_>) {
         !planning.is_promotable(filter) && safety::may_estimate(filter.clause.cast())
     };
     let withheld: Vec<_> = planning.filters().filter(is_withheld).collect();
-    if withheld.is_empty() || !safety::is_allowed(planning) {
+    if withheld.is_empty() || !safety::is_allowed() {
         return;
     }
     // SAFETY: the entries are those of the relation and its parents, and get their policies back
     // before anything else reads them. An error that gets past ends the planning.
     unsafe {
+        // The statement's own functions run here, where their errors count as they would anywhere.
+        let fold = |filter: &&pg_sys::RestrictInfo| {
+            pg_sys::estimate_expression_value(planning.root, filter.clause.cast())
+        };
+        let clauses: Vec<_> = withheld.iter().map(fold).collect();
         let root = planning.root();
         let parent = |relid: &u32| {
             let links = Some(root.append_rel_array).filter(|links| !links.is_null())?;
@@ -158,10 +163,10 @@ pub fn estimate_searches(planning: Planning<'_>) {
                 .collect();
         let policies: Vec<_> =
             entries.iter().map(|entry| std::mem::take(&mut (**entry).securityQuals)).collect();
-        for filter in withheld {
-            let filter = from_ref(filter).cast_mut();
-            (*filter).norm_selec = -1.0;
-            transaction::attempt(|| planning.selectivity(filter.cast()));
+        for (filter, clause) in withheld.into_iter().zip(clauses) {
+            if let Some(share) = transaction::attempt(|| planning.selectivity(clause)) {
+                (*from_ref(filter).cast_mut()).norm_selec = share;
+            }
         }
         entries
             .into_iter()

@@ -1,4 +1,4 @@
-//! Makes statements on protected tables fast, and changes nothing else.
+//! Makes statements on protected tables fast, and keeps their outcome from depending on hidden rows.
 //!
 //! The member who is acting at planning time steers the estimates alone. The scan works out what to
 //! read when it starts, so whatever plan results gives the right rows to whoever runs it.
@@ -7,10 +7,14 @@ mod access;
 pub mod citus;
 mod cost;
 mod estimate;
+mod executor;
 mod nodes;
+mod order;
+mod parent_keys;
 mod parents;
 mod paths;
 mod recipe;
+mod recheck;
 mod replan;
 mod safety;
 mod scan;
@@ -26,15 +30,16 @@ use pgrx::pg_sys::{
 use self::nodes::Planning;
 pub use self::replan::drop_plans_unless_for;
 use crate::export;
-use crate::pg::expression::{Expression, cast, items};
+use crate::pg::expression::{Expression, cast};
 use crate::pg::function::FunctionCall;
-use crate::policy::call::Call;
+use crate::policy::call::{Call, POLICY};
 
 static EARLIER_HOOK: OnceLock<pg_sys::set_rel_pathlist_hook_type> = OnceLock::new();
 
 /// Estimating the predicate loads the library, which is before the hook's turn. So nothing needs
 /// to be preloaded.
 pub fn init() {
+    executor::init();
     replan::init();
     safety::init();
     scan::init();
@@ -75,6 +80,9 @@ fn permits_support(call: FunctionCall<'_>) -> Datum {
         };
         let planning =
             Planning::new(asked.root, pg_sys::find_base_rel(asked.root, call.scope.varno));
+        if planning.with_table(|table| call.is_policy_of(table)) != Some(true) {
+            return Datum::null();
+        }
         // The policy's clause is the first to be estimated, so the rest can still be helped.
         estimate::estimate_searches(planning);
         let share = estimate::Shares::of_caller(planning, &call).visible();
@@ -97,20 +105,35 @@ unsafe extern "C-unwind" fn on_paths(
         if let Some(Some(earlier)) = EARLIER_HOOK.get() {
             pg_sys::ffi::pg_guard_ffi_boundary(|| earlier(root, rel, index, entry));
         }
-        let is_plain_table =
-            !(*rel).indexlist.is_null() && !(*entry).inh && (*entry).tablesample.is_null();
-        if !is_plain_table || !(*rel).lateral_relids.is_null() {
+        if (*entry).securityQuals.is_null() && (*rel).top_parent_relids.is_null() {
             return;
         }
-        let filters = || items::<RestrictInfo>((*rel).baserestrictinfo);
-        if filters().any(|filter| pgrx::is_a(filter.clause.cast(), NodeTag::T_CurrentOfExpr)) {
+        let planning = Planning::new(root, rel);
+        let is_protected = planning.with_table(|table| table.policy(POLICY).is_some()) == Some(true);
+        if (*entry).inh || !is_protected || !planning.filters().any(|own| planning.is_security(own)) {
             return;
         }
-        let policy = filters()
-            .find_map(|filter| Some((Call::recognize(Expression::new(filter.clause)?)?, filter)));
-        match policy {
-            Some((call, filter)) => paths::add(Planning::new(root, rel), filter, &call),
-            None => drop(parents::add(Planning::new(root, rel))),
+        let is_current_of =
+            |filter: &RestrictInfo| pgrx::is_a(filter.clause.cast(), NodeTag::T_CurrentOfExpr);
+        let takes_our_paths = !(*rel).indexlist.is_null()
+            && (*entry).tablesample.is_null()
+            && (*rel).lateral_relids.is_null()
+            && !planning.filters().any(is_current_of);
+        if takes_our_paths {
+            match policy_call(planning) {
+                Some((filter, call)) => paths::add(planning, filter, &call),
+                None => drop(parents::add(planning)),
+            }
         }
+        order::keep_failures_from_hidden_rows(planning);
     }
+}
+
+/// The filter that row security has added for the table's own rule, if that goes by columns.
+fn policy_call(planning: Planning<'_>) -> Option<(&RestrictInfo, Call<'_>)> {
+    planning.filters().filter(|filter| planning.is_security(filter)).find_map(|filter| {
+        // SAFETY: a filter's clause lives as long as the filter.
+        let call = Call::recognize(unsafe { Expression::new(filter.clause) }?)?;
+        planning.with_table(|table| call.is_policy_of(table))?.then_some((filter, call))
+    })
 }

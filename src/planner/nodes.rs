@@ -73,6 +73,28 @@ impl<'plan> Planning<'plan> {
         }
     }
 
+    /// Whether it comes from a policy or a security barrier. `process_security_barrier_quals` gives
+    /// those the levels below that of the statement's own filters.
+    pub fn is_security(self, filter: &RestrictInfo) -> bool {
+        filter.security_level < self.root().qual_security_level
+    }
+
+    pub fn join_filters(self) -> impl Iterator<Item = &'plan RestrictInfo> {
+        // SAFETY: the list holds the relation's join clauses.
+        unsafe { items::<RestrictInfo>(self.rel().joininfo) }.map(|filter| &*filter)
+    }
+
+    /// Whether the index has every row that passes the relation's own filters. `predOK` says less:
+    /// `check_index_predicates` also reasons from join clauses, which run after the scan.
+    pub fn is_complete(self, index: &IndexOptInfo) -> bool {
+        // SAFETY: both lists are the planner's.
+        index.indpred.is_null()
+            || index.predOK
+                && unsafe {
+                    pg_sys::predicate_implied_by(index.indpred, self.rel().baserestrictinfo, false)
+                }
+    }
+
     /// Whether Postgres would let the filter see rows before the policies have.
     pub fn is_promotable(self, filter: &RestrictInfo) -> bool {
         // SAFETY: both are the planner's.

@@ -9,12 +9,13 @@ use pgrx::pg_sys::{self, IndexOptInfo, Node, NodeTag, Oid, Path, Plan, RestrictI
 use pgrx::{IntoDatum, PgBox};
 
 use super::nodes::{self, Planning};
+use super::parent_keys;
 use super::search::collect_scans;
 use crate::identity::Caller;
-use crate::pg::expression::{Expression, cast, function, items};
+use crate::pg::expression::{Expression, cast, items};
 use crate::pg::reference::Reference;
 use crate::pg::{moment, relation};
-use crate::policy::call::{Protection, protection};
+use crate::policy::call::{Protection, protection, starts_with_predicate};
 
 /// A scan this cheap, such as one parent's rows, is not worth planning the parents again.
 const CHEAP_ENOUGH: f64 = 500.0;
@@ -58,8 +59,8 @@ pub fn add(planning: Planning<'_>) -> Option<()> {
 fn visible_parents<'plan>(planning: Planning<'plan>, filter: &RestrictInfo) -> Option<&'plan Plan> {
     // SAFETY: each tag is checked before it is cast, and a subplan's id counts from 1 in the planner's list.
     unsafe {
-        let is_policy = filter.security_level < planning.root().qual_security_level;
-        let exists = Expression::new(filter.clause).filter(|_| is_policy)?.operands().pop()?;
+        let is_policy = |clause: &_| planning.is_security(filter) && starts_with_predicate(*clause);
+        let exists = Expression::new(filter.clause).filter(is_policy)?.operands().pop()?;
         let ways =
             cast::<pg_sys::AlternativeSubPlan>(exists.as_ptr(), NodeTag::T_AlternativeSubPlan)?;
         let hashed = items::<SubPlan>(ways.subplans).find(|way| way.useHashTable)?;
@@ -122,41 +123,10 @@ fn implied_test(index: &IndexOptInfo, table: Oid, reference: &Reference) -> Opti
             pg_sys::get_array_type(kind),
             pg_sys::get_opfamily_member(family, own, kind, pg_sys::BTEqualStrategyNumber as i16),
         );
-        let (number, relation) = (pg_sys::INT2OID, pg_sys::REGCLASSOID);
-        let lister = function(
-            c"parent_keys",
-            &[pg_sys::BOOLOID, relation, number, relation, number, pg_sys::ANYELEMENTOID],
-        );
-        if !agrees || [array, equals, lister].contains(&Oid::INVALID) {
+        if !agrees || [array, equals].contains(&Oid::INVALID) {
             return None;
         }
-
-        let constant = |kind, value| {
-            pg_sys::makeConst(
-                kind,
-                -1,
-                Oid::INVALID,
-                pg_sys::get_typlen(kind).into(),
-                value,
-                false,
-                true,
-            )
-            .cast()
-        };
-        let values = nodes::call(
-            lister,
-            nodes::list([
-                nodes::call(function(c"is_operator", &[]), std::ptr::null_mut()),
-                constant(relation, table.into()),
-                constant(number, reference.named.column.into()),
-                constant(relation, reference.table.into()),
-                constant(number, reference.named.key.into()),
-                pg_sys::makeNullConst(kind, -1, collation).cast(),
-            ]),
-        );
-        let call = &mut *values.cast::<pg_sys::FuncExpr>();
-        (call.funcresulttype, call.funccollid, call.inputcollid) = (array, collation, collation);
-
+        let values = parent_keys::call(table, reference, kind, collation)?;
         let column = items::<pg_sys::TargetEntry>(index.indextlist).next()?.expr;
         let any =
             &mut *PgBox::<pg_sys::ScalarArrayOpExpr>::alloc_node(NodeTag::T_ScalarArrayOpExpr)
@@ -164,10 +134,16 @@ fn implied_test(index: &IndexOptInfo, table: Oid, reference: &Reference) -> Opti
         (any.opno, any.opfuncid, any.useOr, any.inputcollid) =
             (equals, pg_sys::get_opcode(equals), true, collation);
         any.args = nodes::list([column.cast(), values]);
-        let is_null = &mut *PgBox::<pg_sys::NullTest>::alloc_node(NodeTag::T_NullTest).into_pg();
-        (is_null.arg, is_null.nulltesttype) = (column, pg_sys::NullTestType::IS_NULL);
-        Some(pg_sys::make_orclause(nodes::list([nodes::node(any), nodes::node(is_null)])).cast())
+        let is_null = null_test(column, pg_sys::NullTestType::IS_NULL);
+        Some(pg_sys::make_orclause(nodes::list([nodes::node(any), is_null])).cast())
     }
+}
+
+fn null_test(value: *mut pg_sys::Expr, kind: pg_sys::NullTestType::Type) -> *mut Node {
+    // SAFETY: the node is zeroed and tagged, and lives in the planner's memory.
+    let mut test = unsafe { PgBox::<pg_sys::NullTest>::alloc_node(NodeTag::T_NullTest) };
+    (test.arg, test.nulltesttype) = (value, kind);
+    test.into_pg().cast()
 }
 
 fn offer(planning: Planning<'_>, test: *mut Node, share: f64, cost_of_parents: f64) -> Option<()> {
@@ -180,6 +156,9 @@ fn offer(planning: Planning<'_>, test: *mut Node, share: f64, cost_of_parents: f
             .as_ptr()
             .cast::<RestrictInfo>();
         (*by_parent).norm_selec = share;
+        let any = &*(*by_parent).clause.cast::<pg_sys::ScalarArrayOpExpr>();
+        let has_parent =
+            null_test(pg_sys::list_nth(any.args, 0).cast(), pg_sys::NullTestType::IS_NOT_NULL);
 
         let found = planning.index_paths_if(|rel| {
             let filters = pg_sys::list_copy(rel.baserestrictinfo);
@@ -192,11 +171,12 @@ fn offer(planning: Planning<'_>, test: *mut Node, share: f64, cost_of_parents: f
                 &mut scans,
             )?;
             // A lossy page would be checked against the test again, which reads the parents for each row.
+            // `create_bitmap_scan_plan` drops the filters that the test implies, so what it implies stays.
             for clause in
                 scans.iter().flat_map(|scan| items::<pg_sys::IndexClause>(scan.indexclauses))
             {
                 if clause.rinfo == by_parent {
-                    clause.rinfo = nodes::filter(planning, pg_sys::makeBoolConst(true, false));
+                    clause.rinfo = nodes::filter(planning, has_parent);
                 }
             }
             path.startup_cost += cost_of_parents;

@@ -4,7 +4,7 @@ use std::ffi::CString;
 use std::ptr::{from_mut, null_mut};
 
 use pgrx::pg_sys::{
-    self, CustomPath, CustomScan, List, NodeTag, Path, Plan, PlannerInfo, RelOptInfo, RestrictInfo,
+    self, BitmapHeapScan, CustomPath, CustomScan, List, NodeTag, Path, Plan, PlannerInfo, RelOptInfo, RestrictInfo,
 };
 use pgrx::{PgBox, pg_guard};
 
@@ -70,9 +70,7 @@ pub fn add<'plan>(planning: Planning<'plan>, policy: &'plan RestrictInfo, call: 
 fn columns_read(planning: Planning<'_>) -> Option<(Vec<i16>, Vec<i16>)> {
     // SAFETY: each relation has its target.
     let output = unsafe { (*planning.rel().reltarget).exprs };
-    // SAFETY: the list holds the relation's join clauses.
-    let joins = unsafe { items::<RestrictInfo>(planning.rel().joininfo) }.map(|filter| &*filter);
-    let filters = planning.filters().chain(joins).map(|filter| filter.clause.cast());
+    let filters = planning.filters().chain(planning.join_filters()).map(|filter| filter.clause.cast());
     let wanted = planning.columns_in(filters.chain([output.cast()]));
     let is_read = |number: &i16| wanted.contains(&0) || wanted.contains(number);
     let columns = planning.with_table(|table| {
@@ -298,11 +296,13 @@ unsafe extern "C-unwind" fn plan(
         let plan = &mut *PgBox::<CustomScan>::alloc_node(NodeTag::T_CustomScan).into_pg();
         plan.scan.scanrelid = (*rel).relid;
         plan.scan.plan.targetlist = output;
+        let search = items::<Plan>(children).next().map(|child| bitmap_scan_of(child));
+        let filters = search.map_or(filters, |search| searched_first(filters, &*search));
         plan.scan.plan.qual =
             pg_sys::list_difference(pg_sys::extract_actual_clauses(filters, false), applied);
         (plan.flags, plan.methods) = ((*path).flags, &scan::PLAN_METHODS.0);
         (plan.custom_private, plan.custom_exprs) = (pg_sys::list_copy_head(private, 1), clauses);
-        plan.custom_plans = nodes::list(items::<Plan>(children).map(|child| index_scans_of(child)));
+        plan.custom_plans = nodes::list(search.map(|search| (*search).scan.plan.lefttree));
 
         let is_alone = pg_sys::bms_equal((*root).all_baserels, (*rel).relids);
         if is_alone && plan.scan.plan.qual.is_null() && recipe.strategy.suits_everyone() {
@@ -314,13 +314,29 @@ unsafe extern "C-unwind" fn plan(
 
 /// # Safety
 /// `plan` must be a bitmap heap scan, or nodes that lead to one.
-unsafe fn index_scans_of(plan: *mut Plan) -> *mut Plan {
+unsafe fn bitmap_scan_of(plan: *mut Plan) -> *mut BitmapHeapScan {
     // SAFETY: the caller vouches for it.
     unsafe {
         if (*plan).type_ == NodeTag::T_BitmapHeapScan {
-            (*plan).lefttree
+            plan.cast()
         } else {
-            index_scans_of((*plan).lefttree)
+            bitmap_scan_of((*plan).lefttree)
         }
+    }
+}
+
+/// A bitmap can name a whole page because a hidden row there matches. So, as in `BitmapHeapNext`, the
+/// search is checked again before the statement's other filters meet a row. Policies stay first.
+///
+/// # Safety
+/// The list must hold filters, in the order in which they would run.
+unsafe fn searched_first(filters: *mut List, search: &BitmapHeapScan) -> *mut List {
+    // SAFETY: the caller vouches for the list, and both it and the scan's hold nodes.
+    unsafe {
+        let mut filters: Vec<_> = items::<RestrictInfo>(filters).collect();
+        filters.sort_by_cached_key(|filter| {
+            (filter.security_level, !pg_sys::list_member(search.bitmapqualorig, filter.clause.cast()))
+        });
+        nodes::list(filters.into_iter().map(from_mut))
     }
 }

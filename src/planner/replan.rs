@@ -11,6 +11,7 @@ use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 use super::nodes::Planning;
 use crate::model::Id;
 use crate::pg::expression::{function, items};
+use crate::pg::settings;
 
 static ENABLED: GucSetting<bool> = GucSetting::<bool>::new(true);
 
@@ -28,7 +29,7 @@ pub fn init() {
         c"With it off, they give the same rows, but a plan that suits one member can be slow for the next.",
         &ENABLED,
         GucContext::Userset,
-        GucFlags::default(),
+        settings::flags(GucFlags::default()),
     );
 }
 

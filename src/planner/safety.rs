@@ -2,15 +2,15 @@
 //!
 //! Postgres allows only leakproof ones, because its scans also run them on rows. Ours runs nothing on
 //! a row before the policy has passed it. What is left is the index's own comparing, which is safe
-//! when it is compiled code, on a type whose values can all be compared without an error.
+//! when it is compiled code, on a type whose values can all be compared without an error. An
+//! error that the searched-for value causes is left to `scan/search.rs`.
 
 use pgrx::pg_sys::{self, IndexOptInfo, Node, NodeTag, Oid};
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
-use super::nodes::Planning;
 use crate::pg::expression::{Expression, cast, items};
+use crate::pg::settings;
 use crate::pg::value::base_type;
-use crate::policy::call::POLICY;
 
 static ENABLED: GucSetting<bool> = GucSetting::<bool>::new(true);
 
@@ -42,7 +42,7 @@ pub fn init() {
             c"With it on, timing and EXPLAIN can tell whether a hidden value exists.",
             &ENABLED,
             GucContext::Suset,
-            GucFlags::default(),
+            settings::flags(GucFlags::default()),
             None,
             Some(drop_plans),
             None,
@@ -50,9 +50,8 @@ pub fn init() {
     }
 }
 
-/// A statement can call the predicate on any table, which must not weaken that table's policies.
-pub fn is_allowed(planning: Planning<'_>) -> bool {
-    ENABLED.get() && planning.with_table(|table| table.policy(POLICY).is_some()).unwrap_or(false)
+pub fn is_allowed() -> bool {
+    ENABLED.get()
 }
 
 fn is_compiled(function: Oid) -> bool {
@@ -96,7 +95,6 @@ fn is_plain(kind: Oid) -> bool {
 
 /// Whether the index may apply the operator to one of its key columns.
 pub fn may_search(
-    planning: Planning<'_>,
     index: &IndexOptInfo,
     column: usize,
     operator: Oid,
@@ -126,7 +124,7 @@ pub fn may_search(
                 )
             });
         pg_sys::ReleaseCatCacheList(list);
-        are_compiled && is_allowed(planning)
+        are_compiled && is_allowed()
     }
 }
 

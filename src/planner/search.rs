@@ -14,13 +14,11 @@ use crate::pg::expression::{cast, items};
 /// would apply it before the policy.
 pub fn paths<'plan>(planning: Planning<'plan>) -> Vec<&'plan mut Path> {
     let rel = planning.rel();
-    // SAFETY: the list holds the relation's join clauses.
-    let joins = unsafe { items::<RestrictInfo>(rel.joininfo) }.map(|filter| &*filter);
     let has_any = rel.has_eclass_joins
         && rel.baserestrict_min_security < planning.root().qual_security_level
-        || planning.filters().chain(joins).any(|filter| !planning.is_promotable(filter));
+        || planning.filters().chain(planning.join_filters()).any(|filter| !planning.is_promotable(filter));
     // SAFETY: this reads a setting.
-    if !has_any || !unsafe { pg_sys::enable_bitmapscan } || !safety::is_allowed(planning) {
+    if !has_any || !unsafe { pg_sys::enable_bitmapscan } || !safety::is_allowed() {
         return Vec::new();
     }
     let found = planning.index_paths_if(|rel| rel.baserestrict_min_security = u32::MAX);
@@ -43,7 +41,7 @@ fn as_bitmap<'plan>(planning: Planning<'plan>, path: &'plan mut Path) -> Option<
                 {
                     let is_safe = |test: &mut RestrictInfo| {
                         operator_of(test.clause.cast()).is_some_and(|operator| {
-                            safety::may_search(planning, index, clause.indexcol as usize, operator)
+                            safety::may_search(index, clause.indexcol as usize, operator)
                         })
                     };
                     is_needed = true;

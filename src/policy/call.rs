@@ -5,11 +5,12 @@
 
 use std::ffi::CStr;
 
-use pgrx::pg_sys::{ANYOID, INT8OID, TEXTOID, Var};
+use pgrx::pg_sys::{ANYOID, INT8OID, Oid, TEXTOID, Var};
 
 use super::rule::RuleText;
 use crate::pg::expression::{Expression, function};
 use crate::pg::reference::Reference;
+use crate::pg::relation;
 use crate::pg::table::Table;
 
 pub const POLICY: &CStr = c"atomic_permissions";
@@ -20,17 +21,33 @@ pub struct Call<'a> {
     pub key: Option<&'a Var>,
 }
 
+fn permits() -> Oid {
+    function(c"permits", &[TEXTOID, TEXTOID, TEXTOID, INT8OID, INT8OID])
+}
+
+fn permits_by() -> Oid {
+    function(c"permits_by", &[TEXTOID, ANYOID, ANYOID])
+}
+
+/// Whether evaluating a condition starts with a call of either function, as that of each policy does.
+pub fn starts_with_predicate(condition: Expression<'_>) -> bool {
+    let first = condition.operands().first().copied().unwrap_or(condition);
+    first.as_call().is_some_and(|(called, arguments)| match arguments.len() {
+        5 => called == permits(),
+        3 => called == permits_by(),
+        _ => false,
+    })
+}
+
 /// The rule, the scope and the key.
 fn arguments(expression: Expression<'_>) -> Option<(RuleText, Expression<'_>, Expression<'_>)> {
     let (called, arguments) = expression.as_call()?;
     let word = |at: usize| arguments[at].as_constant()?.optional_text();
     match *arguments.as_slice() {
-        [_, _, _, scope, key]
-            if called == function(c"permits", &[TEXTOID, TEXTOID, TEXTOID, INT8OID, INT8OID]) =>
-        {
+        [_, _, _, scope, key] if called == permits() => {
             Some((RuleText::of_words([word(0)?, word(1)?, word(2)?]), scope, key))
         }
-        [_, scope, key] if called == function(c"permits_by", &[TEXTOID, ANYOID, ANYOID]) => {
+        [_, scope, key] if called == permits_by() => {
             Some((RuleText::of_json(word(0)?).ok()?, scope, key))
         }
         _ => None,
@@ -46,6 +63,14 @@ impl<'a> Call<'a> {
             scope: scope.as_column()?,
             key: if has_no_key { None } else { Some(key.as_column()?) },
         })
+    }
+
+    /// Whether the table's policy requires this very call. A statement can make any call on any table.
+    pub fn is_policy_of(&self, table: Table<'_>) -> bool {
+        let columns = |call: &Call<'_>| (call.scope.varattno, call.key.map(|key| key.varattno));
+        let required = table.policy(POLICY).map_or(Vec::new(), Expression::conjuncts);
+        let mut calls = required.into_iter().filter_map(Call::recognize);
+        calls.any(|own| own.rule == self.rule && columns(&own) == columns(self))
     }
 
     /// For costs, which are asked for where the rule can't be parsed for want of a snapshot.
@@ -71,24 +96,31 @@ impl Protection<'_> {
 
 /// What a table's policy says, if the table is protected and row security is on.
 pub fn protection(table: Table<'_>) -> Option<Protection<'_>> {
-    let policy = table.policy(POLICY)?;
+    protection_in(table.policy(POLICY)?, table.oid())
+}
+
+/// What the `USING` expression of a table's policy says.
+pub fn protection_in(policy: Expression<'_>, table: Oid) -> Option<Protection<'_>> {
     match *policy.operands().as_slice() {
         [call, test] => Some(Protection::Parent(arguments(call)?.0, parent_in(table, test)?)),
         _ => Call::recognize(policy).map(Protection::Columns),
     }
 }
 
-fn parent_in(table: Table<'_>, test: Expression<'_>) -> Option<Reference> {
+fn parent_in(table: Oid, test: Expression<'_>) -> Option<Reference> {
     let Some((called, arguments)) = test.as_call() else { return test.as_reference() };
     let column = arguments.first().filter(|_| called == function(c"sees_parent", &[ANYOID]))?;
-    Reference::by_foreign_key(table, column.as_column()?.varattno)
+    Reference::by_foreign_key((&relation::try_open(table)?).into(), column.as_column()?.varattno)
 }
 
-/// The levels that single columns need, which the policy's `WITH CHECK` records as calls of
-/// `atomic.column_level(level, column)`.
+/// The levels that single columns need.
 pub fn column_levels(table: Table<'_>) -> Vec<(i16, &str)> {
-    let parts = table.policy_check(POLICY).map_or(Vec::new(), Expression::operands);
-    let levels = parts.into_iter().filter_map(|part| {
+    table.policy_check(POLICY).map_or(Vec::new(), column_levels_in)
+}
+
+/// The policy's `WITH CHECK` records them as calls of `atomic.column_level(level, column)`.
+pub fn column_levels_in(check: Expression<'_>) -> Vec<(i16, &str)> {
+    let levels = check.operands().into_iter().filter_map(|part| {
         let (called, arguments) = part.as_call()?;
         let &[level, column] = arguments.as_slice() else { return None };
         let level = level

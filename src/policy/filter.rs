@@ -12,6 +12,7 @@ use crate::model::resource::Scope;
 use crate::model::{Id, IdSet};
 use crate::pg::value::Value;
 use crate::store::finder::{FlowFinder, FolderFinder};
+use crate::store::locations;
 
 pub enum RowFilter {
     Operator,
@@ -143,7 +144,12 @@ impl ScopeFilter {
             Follows::Folder if visible.is_everything() => {
                 !self.folders.is_elsewhere(&member.organization, scope, key)
             }
-            Follows::Folder | Follows::Itself => member.finds(visible, scope, Some(key)),
+            Follows::Folder => member.finds(visible, scope, Some(key)),
+            Follows::Itself => {
+                let parent = || locations::parent_of_offered_folder(scope, key);
+                visible.contains(Some(key))
+                    || parent().is_some_and(|parent| member.finds(visible, scope, Some(parent)))
+            }
             Follows::Flow => {
                 self.flows.is_in(scope, visible, key, |folder| member.finds(visible, scope, folder))
             }

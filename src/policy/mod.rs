@@ -5,8 +5,6 @@
 
 pub mod call;
 pub mod filter;
-mod guard;
+pub mod guard;
 mod predicate;
 pub mod rule;
-
-pub use call::protection;

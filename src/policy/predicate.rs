@@ -1,7 +1,7 @@
 //! The SQL functions that policies call.
 
-use pgrx::pg_extern;
 use pgrx::pg_sys::Datum;
+use pgrx::{Array, pg_extern};
 
 use super::filter::RowFilter;
 use super::rule::RuleText;
@@ -68,12 +68,12 @@ fn is_operator() -> bool {
 
 /// Whether secure folder mode hides none of the folders. NULL stands for the unfiled flows.
 #[pg_extern(sql = false)]
-fn hides_none(environment_id: Option<i64>, folders: Option<Vec<Option<i64>>>) -> bool {
+fn hides_none(environment_id: Option<i64>, folders: Option<Array<'_, i64>>) -> bool {
     answer(|| {
         Ok(match (Caller::now().authority()?, folders) {
             (Authority::Operator, _) | (Authority::Member(_), None) => true,
             (Authority::Member(member), Some(folders)) => {
-                let finds_all = |env| member.finds_all(env, &folders);
+                let finds_all = |env| member.finds_all(env, folders.iter());
                 match environment_id {
                     Some(id) => member.organization.environment(id).is_some_and(finds_all),
                     None => member.organization.environments.iter().all(finds_all),

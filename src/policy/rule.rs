@@ -4,10 +4,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::error::{Error, Result};
 use crate::model::level::Level;
-use crate::model::names::choose;
+use crate::model::names::{check_bytes, choose};
 use crate::model::resource::{Resource, Scope};
 use crate::model::text::quoted;
 use crate::store;
+
+const MAX_RULE_BYTES: usize = 1 << 20;
 
 /// What a row's key refers to, and so what it takes its visibility from.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,7 +27,7 @@ pub enum Follows {
 }
 
 /// A rule as a policy spells it. This is the first argument of `atomic.permits_by`, which dumps hold.
-#[derive(Clone, Default, Deserialize, Serialize)]
+#[derive(Clone, Default, PartialEq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct RuleText {
     pub resources: Vec<String>,
@@ -56,6 +58,7 @@ impl RuleText {
     }
 
     pub fn of_json(json: &str) -> Result<Self> {
+        check_bytes("a policy's rule", json, MAX_RULE_BYTES)?;
         serde_json::from_str(json)
             .map_err(|error| Error::bad_value(format!("a policy's rule can't be read: {error}")))
     }

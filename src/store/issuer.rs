@@ -1,6 +1,10 @@
 //! Whose tokens an organization accepts.
 
-use super::tables::{ISSUERS, SIGN_IN_OPTIONS};
+use std::ffi::CStr;
+
+use serde_json::{Map, Value};
+
+use super::tables::{FORMER_SUBJECTS, ISSUERS, SIGN_IN_OPTIONS};
 use crate::model::Id;
 use crate::pg::relation;
 use crate::pg::scan::Key;
@@ -24,16 +28,30 @@ impl Issuer {
     }
 
     pub fn accepts(&self, audience: &str) -> bool {
-        let is_among_more = || {
-            SIGN_IN_OPTIONS.find(&[Key::Id(self.organization)], [c"options"], |[options]| {
-                options.json()?["audiences"]
-                    .as_array()?
-                    .iter()
-                    .any(|more| more == audience)
-                    .then_some(())
+        let is_among = |more: Value| more.as_array().is_some_and(|more| more.iter().any(|one| one == audience));
+        audience == self.audience || self.option(c"audiences").is_some_and(is_among)
+    }
+
+    /// The sign-in option `require`.
+    pub fn required_claims(&self) -> Map<String, Value> {
+        match self.option(c"require") {
+            Some(Value::Object(claims)) => claims,
+            _ => Map::new(),
+        }
+    }
+
+    fn option(&self, name: &CStr) -> Option<Value> {
+        let find = || SIGN_IN_OPTIONS.find(&[Key::Id(self.organization)], [c"options"], |[all]| all.json_field(name));
+        relation::exists(SIGN_IN_OPTIONS.table).then(find)?
+    }
+
+    /// Whether the member had this external id under another issuer, and this one has yet to confirm it.
+    pub fn has_inherited(&self, member: Id, subject: &str) -> bool {
+        let find = || {
+            FORMER_SUBJECTS.find(&[Key::Id(member)], [c"subject", c"issuer"], |[own, issuer]| {
+                (own.text() == subject && issuer.text() != self.name).then_some(())
             })
         };
-        audience == self.audience
-            || relation::exists(SIGN_IN_OPTIONS.table) && is_among_more().is_some()
+        relation::exists(FORMER_SUBJECTS.table) && find().is_some()
     }
 }

@@ -10,7 +10,7 @@ use crate::model::Id;
 use crate::model::key::RowKey;
 use crate::model::tree::Folder;
 use crate::pg::entries::Bound::Equal;
-use crate::pg::moment::Moment;
+use crate::pg::moment::{self, Moment};
 use crate::pg::scan::Key;
 use crate::pg::transaction;
 use crate::pg::value::Value;
@@ -27,11 +27,12 @@ pub struct RowLocation {
     pub folder: Option<Id>,
 }
 
+#[derive(Clone, Copy)]
 struct NewFolder {
     location: FolderLocation,
     command: CommandId,
     subtransaction: SubTransactionId,
-    creator: Option<Id>,
+    parent: Option<Id>,
 }
 
 thread_local! {
@@ -51,17 +52,22 @@ pub fn may_be_new_flow(id: Id) -> bool {
     id >= FIRST_NEW_FLOW.get()
 }
 
+/// This comes before Postgres looks for a conflict, so the folder may never be stored.
 pub fn remember_new_folder(
     id: Id,
     location: FolderLocation,
     key: Option<&str>,
-    creator: Option<Id>,
+    parent: Option<Id>,
 ) {
-    NEW_FOLDER_KEYS.with_borrow_mut(|keys| {
-        keys.extend(key.map(|key| ((location.environment, key.to_owned()), id)))
-    });
+    if is_stored(id) {
+        return;
+    }
+    // If the key is taken, this folder is the one that conflicts.
+    if let Some(key) = key.filter(|key| new_folder_with_key(location.environment, RowKey::Text(key)).is_none()) {
+        NEW_FOLDER_KEYS.with_borrow_mut(|keys| keys.insert((location.environment, key.to_owned()), id));
+    }
     let (command, subtransaction) = (Moment::now().command, transaction::subtransaction());
-    let folder = NewFolder { location, command, subtransaction, creator };
+    let folder = NewFolder { location, command, subtransaction, parent };
     NEW_FOLDERS.with_borrow_mut(|folders| folders.insert(id, folder));
 }
 
@@ -76,13 +82,19 @@ pub(super) fn forget_new_rows(since: SubTransactionId) {
     });
 }
 
-fn new_folder(id: Id) -> Option<(FolderLocation, Option<Id>)> {
-    NEW_FOLDERS.with_borrow(|folders| {
-        folders
-            .get(&id)
-            .filter(|new| new.command >= Moment::now().command)
-            .map(|new| (new.location, new.creator))
-    })
+fn is_stored(folder: Id) -> bool {
+    moment::with_own_writes(|| FOLDERS.find(&[Key::Id(folder)], [], |[]| Some(()))).is_some()
+}
+
+/// A folder that the running statement has offered for insertion.
+fn offered_folder(id: Id) -> Option<NewFolder> {
+    let offered = NEW_FOLDERS.with_borrow(|folders| folders.get(&id).copied());
+    offered.filter(|new| new.command >= Moment::now().command)
+}
+
+/// One that it has also stored.
+fn new_folder(id: Id) -> Option<NewFolder> {
+    offered_folder(id).filter(|_| is_stored(id))
 }
 
 pub(super) fn new_folder_with_key(env: Id, key: RowKey<'_>) -> Option<Id> {
@@ -92,11 +104,14 @@ pub(super) fn new_folder_with_key(env: Id, key: RowKey<'_>) -> Option<Id> {
     NEW_FOLDER_KEYS.with_borrow(find).filter(|id| new_folder(*id).is_some())
 }
 
-/// Whether the member is inserting the folder in this very statement. If so they see it, because
-/// it starts with the access list of a parent that they see.
-pub fn is_being_created_by(member: Id, env: Id, folder: Id) -> bool {
-    new_folder(folder)
-        .is_some_and(|(location, creator)| location.environment == env && creator == Some(member))
+/// The folder whose access list a new one starts with.
+pub fn parent_of_new_folder(env: Id, folder: Id) -> Option<Id> {
+    new_folder(folder).filter(|new| new.location.environment == env)?.parent
+}
+
+/// The same for a folder's own row, which the policy meets before it is stored.
+pub fn parent_of_offered_folder(env: Id, folder: Id) -> Option<Id> {
+    offered_folder(folder).filter(|new| new.location.environment == env)?.parent
 }
 
 pub fn folder_location(id: Id) -> Option<FolderLocation> {
@@ -105,7 +120,7 @@ pub fn folder_location(id: Id) -> Option<FolderLocation> {
         .find(&[Key::Id(id)], columns, |[org, env]| {
             Some(FolderLocation { organization: org.int(), environment: env.int() })
         })
-        .or_else(|| new_folder(id).map(|(location, _)| location))
+        .or_else(|| new_folder(id).map(|new| new.location))
 }
 
 pub fn folders(env: Id) -> Vec<Folder> {
@@ -131,10 +146,11 @@ fn location([env, folder]: [Value<'_>; 2]) -> Option<RowLocation> {
     Some(RowLocation { environment: env.int(), folder: folder.optional_int() })
 }
 
-/// A flow that is newer than the snapshot counts too: the same statement may have inserted it.
+/// A flow that the running statement has inserted counts too. One that another transaction has
+/// inserted since the snapshot does not, just as the scan's ranges leave it out.
 pub fn flow(id: Id) -> Option<RowLocation> {
-    let (key, columns) = ([Key::Id(id)], [c"environment_id", c"folder_id"]);
-    FLOWS.find(&key, columns, location).or_else(|| FLOWS.find_latest(&key, columns, location))
+    let find = || FLOWS.find(&[Key::Id(id)], [c"environment_id", c"folder_id"], location);
+    find().or_else(|| may_be_new_flow(id).then(|| moment::with_own_writes(find))?)
 }
 
 pub fn unfiled_flows(env: Id) -> i64 {

@@ -7,6 +7,8 @@ use std::hash::Hash;
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 use rustc_hash::FxHashMap;
 
+use crate::pg::settings;
+
 static LIMIT_KB: GucSetting<i32> = GucSetting::<i32>::new(32 * 1024);
 
 thread_local! {
@@ -24,7 +26,7 @@ pub fn init() {
         64,
         i32::MAX,
         GucContext::Suset,
-        GucFlags::UNIT_KB,
+        settings::flags(GucFlags::UNIT_KB),
     );
 }
 

@@ -35,10 +35,15 @@ impl Named {
             Self::Role => id(ROLES_BY_NAME, &folded),
             Self::Group => id(GROUPS_BY_NAME, &folded),
             Self::Member => {
-                id(MEMBERS_BY_EMAIL, &folded).or_else(|| id(MEMBERS_BY_EXTERNAL_ID, name))
+                id(MEMBERS_BY_EMAIL, &folded).or_else(|| member_by_external_id(organization, name))
             }
         }
     }
+}
+
+pub fn member_by_external_id(organization: Id, external_id: &str) -> Option<Id> {
+    let keys = [Key::Id(organization), Key::Text(external_id)];
+    MEMBERS_BY_EXTERNAL_ID.find(&keys, [c"id"], |[id]| id.optional_int())
 }
 
 /// Whether some text would name both this member and another: one by e-mail, one by external id.

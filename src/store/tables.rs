@@ -13,6 +13,7 @@ pub const ORGANIZATIONS_BY_NAME: Index = index(c"organizations", c"organizations
 pub const CUSTOM_RESOURCES: Index = index(c"custom_resources", c"custom_resources_pkey");
 pub const LINKED_LOGINS: Index = index(c"linked_logins", c"linked_logins_pkey");
 pub const ISSUERS: Index = index(c"issuers", c"issuers_pkey");
+pub const FORMER_SUBJECTS: Index = index(c"former_subjects", c"former_subjects_pkey");
 pub const SIGN_IN_OPTIONS: Index = index(c"sign_in_options", c"sign_in_options_pkey");
 pub const ORGANIZATIONS_BY_EXTERNAL_ID: Index =
     index(c"organizations", c"organizations_external_id");

@@ -14,7 +14,7 @@ use crate::pg::function::FunctionCall;
 use crate::pg::relation::{self, suffixed};
 use crate::pg::scan::{Index, Key};
 use crate::pg::table::Table;
-use crate::pg::transaction;
+use crate::pg::{settings, transaction};
 use crate::pg::trigger::{Tables, Write, before_row};
 
 static NOTIFY: GucSetting<bool> = GucSetting::<bool>::new(false);
@@ -26,7 +26,7 @@ pub fn init() {
         c"NOTIFY takes a cluster-wide lock at commit, and rules out two-phase commit.",
         &NOTIFY,
         GucContext::Userset,
-        GucFlags::default(),
+        settings::flags(GucFlags::default()),
     );
 }
 

@@ -33,15 +33,16 @@ CREATE TABLE provider_key AS
 SELECT p, q, private_exponent(p) AS dp, private_exponent(q) AS dq, power_mod(q, p - 2, p) AS q_inverse
 FROM (SELECT trunc(2::numeric ^ 1024) - 105, trunc(2::numeric ^ 1024) - 179) primes (p, q);
 
-CREATE FUNCTION token(claims jsonb) RETURNS text SECURITY DEFINER LANGUAGE sql AS $$
+CREATE FUNCTION signed_token(payload text) RETURNS text SECURITY DEFINER LANGUAGE sql AS $$
     SELECT signed || '.' || base64url(to_bytes(by_q + q * ((by_p + p - by_q) * q_inverse % p)))
     FROM provider_key,
-         concat(base64url('{"alg":"RS256"}'), '.', base64url(convert_to(
-             ('{"iss": "https://id.example.com", "aud": "app", "exp": 32503680000}' || claims)::text, 'UTF8'))) signed,
+         concat(base64url('{"alg":"RS256"}'), '.', base64url(convert_to(payload, 'UTF8'))) signed,
          to_number(decode('0001' || repeat('ff', 202) || '003031300d060960864801650304020105000420', 'hex')
                    || sha256(signed::bytea)) padded,
          power_mod(padded % p, dp, p) by_p, power_mod(padded % q, dq, q) by_q
 $$;
+CREATE FUNCTION token(claims jsonb) RETURNS text
+RETURN signed_token(('{"iss": "https://id.example.com", "aud": "app", "exp": 32503680000}' || claims)::text);
 
 -- The claims of name@example.com, whose e-mail is verified and whose sub is sub-name.
 CREATE FUNCTION person(name text, more jsonb DEFAULT '{}') RETURNS jsonb

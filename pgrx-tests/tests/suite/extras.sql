@@ -22,6 +22,8 @@ SELECT atomic_protect('notes', 'note', flow_column => 'flow_id', levels => '{"de
 
 SELECT atomic_configure_sign_in('{"groups_claim": "groups", "groups": {"lending": "Loans"}}');
 INSERT INTO atomic.applied_tokens SELECT id, 1700000000, organization_id FROM atomic.members WHERE external_id = 'user-ana';
+INSERT INTO atomic.former_subjects SELECT id, external_id, 'https://old.example.com', organization_id FROM atomic.members WHERE external_id = 'user-ana';
+INSERT INTO atomic.chosen_names VALUES (1);
 SELECT atomic_set_external_id('tenant-1'), atomic_set_folder_level(1, 'Editor', 'view');
 
 -- A table that follows another's rows.
@@ -30,3 +32,11 @@ CREATE INDEX ON remarks (event_id);
 INSERT INTO remarks VALUES (1, 'on the loan'), (2, 'on the fraud');
 GRANT SELECT ON remarks TO app;
 SELECT atomic_protect('remarks', rule => '{"parent_column": "event_id"}');
+
+-- One with each of the triggers that aid the guard.
+CREATE TABLE drafts (environment_id bigint, published boolean);
+CREATE INDEX ON drafts (environment_id);
+ALTER TABLE drafts ENABLE ROW LEVEL SECURITY;
+CREATE TRIGGER quiet BEFORE UPDATE ON drafts FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger();
+INSERT INTO drafts VALUES (1, false);
+SELECT atomic_protect('drafts', rule => '{"resource": "card_template", "column_levels": {"published": "admin"}}');

@@ -5,7 +5,8 @@ WITH functions AS (
     JOIN pg_extension e ON e.oid = d.refobjid AND e.extname = 'atomic_permissions'
     -- Dumps of protected tables name these.
     WHERE p.pronamespace <> 'atomic'::regnamespace
-       OR proname IN ('permits', 'permits_by', 'sees_parent', 'column_level', 'guard_protected_row', 'audit_protected_row', 'guard_truncate'))
+       OR proname IN ('permits', 'permits_by', 'sees_parent', 'column_level', 'guard_protected_row', 'audit_protected_row', 'guard_truncate',
+                      'guard_before_triggers', 'guard_inserted_row'))
 SELECT line FROM (
     SELECT format('function %s.%s(%s) returns %s', pronamespace::regnamespace, proname,
                   pg_get_function_arguments(oid), pg_get_function_result(oid))

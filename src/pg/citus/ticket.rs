@@ -26,7 +26,7 @@ pub fn define(on_arrival: fn(&CStr), on_change: fn()) {
             c"",
             &VALUE,
             GucContext::Userset,
-            GucFlags::NO_SHOW_ALL | GucFlags::DISALLOW_IN_FILE | GucFlags::SUPERUSER_ONLY,
+            settings::flags(GucFlags::NO_SHOW_ALL | GucFlags::DISALLOW_IN_FILE | GucFlags::SUPERUSER_ONLY),
             Some(check),
             Some(assign),
             None,

@@ -12,6 +12,7 @@ use super::rows::Rows;
 use super::shared;
 use crate::pg::entries::{index_deform_tuple, index_fetch_heap, index_getnext_tid, is_all_visible};
 use crate::pg::scan::begin;
+use crate::pg::statement::is_in_cursor;
 use crate::pg::table::Table;
 use crate::planner::recipe::{Access, Comparison};
 
@@ -34,6 +35,7 @@ pub enum Reads {
     /// In the table. It then holds no pin on the index between rows.
     Table,
     /// In the index if that has the policy's columns, and then reads the visible rows from the table.
+    /// It keeps a pin on the index, which holds up VACUUM, so a scan that can lie idle does without.
     IndexFirst,
     /// In the index, which has every column.
     IndexOnly,
@@ -68,11 +70,11 @@ struct Batch {
 
 impl Cursor {
     pub fn new(rows: &Rows, access: &Access, reads: Reads) -> Self {
-        // SAFETY: the plan has locked the table, and names one of its indexes, which has a table
-        // column's number, or 0, for each of its own.
+        let reads = if reads == Reads::IndexFirst && is_in_cursor() { Reads::Table } else { reads };
+        // SAFETY: the scan has locked the index, which has a table column's number, or 0, for each of
+        // its own.
         unsafe {
-            let index =
-                pg_sys::index_open(access.index, pg_sys::AccessShareLock as pg_sys::LOCKMODE);
+            let index = pg_sys::index_open(access.index, pg_sys::NoLock as pg_sys::LOCKMODE);
             let held =
                 (*(*index).rd_index).indkey.values.as_slice((*(*index).rd_index).indnatts as usize);
             let policy: Vec<i16> =

@@ -8,6 +8,7 @@ mod explain;
 mod ordered;
 mod ranges;
 mod rows;
+mod search;
 mod sequence;
 mod shared;
 mod sort;
@@ -59,6 +60,10 @@ static METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::CustomExecM
 pub fn init() {
     // SAFETY: the table lives as long as the backend.
     unsafe { pg_sys::RegisterCustomScanMethods(&PLAN_METHODS.0) }
+}
+
+pub fn is_ours(node: &CustomScanState) -> bool {
+    std::ptr::eq(node.methods, &METHODS.0)
 }
 
 /// # Safety
@@ -201,7 +206,7 @@ unsafe extern "C-unwind" fn end(node: *mut CustomScanState) {
     // SAFETY: the node is ours.
     unsafe {
         let scan = scan_of(node);
-        scan.stop();
+        scan.close();
         scan.search().into_iter().for_each(|search| pg_sys::ExecEndNode(search));
     }
 }

@@ -79,6 +79,7 @@ impl Ordered {
                     };
                     self.credit -= cost as i64;
                 }
+                self.merge.iter_mut().for_each(Merge::rest);
             }
             (Step::Found | Step::Hidden(_), None) | (Step::End, _) => {}
         }
@@ -109,8 +110,9 @@ struct Merge {
 
 impl Merge {
     fn new(rows: &mut Rows, order: &[SortKey], indexes: &Indexes) -> Self {
-        // A cursor keeps a pin on an index that is not logged, and buffers are few.
-        let limit = if rows.is_logged() { max_cursors() } else { max_cursors().min(16) };
+        // Buffers are few, so few cursors may keep a pin each.
+        let drops_pins = [&indexes.open, &indexes.listed].iter().all(|own| rows.drops_pins(own.index));
+        let limit = if drops_pins { max_cursors() } else { max_cursors().min(16) };
         let filter = rows.filter();
         let (count, ranges) = (Ranges::count(filter, indexes), Ranges::of(filter, indexes));
         // An operator's one range spans every scope, so its index has it in no useful order.
@@ -189,6 +191,11 @@ impl Merge {
         } else {
             Step::Hidden(0)
         }
+    }
+
+    /// The walk may go on for long before the merge gets another turn.
+    fn rest(&mut self) {
+        self.unpooled.iter_mut().for_each(|(ranges, _)| ranges.rest());
     }
 
     fn close_pooling(&mut self) {

@@ -45,7 +45,7 @@ impl Rows {
             (*current).tts_tableOid = (*scan.ss_currentRelation).rd_id;
             let stored =
                 pg_sys::table_slot_create(scan.ss_currentRelation, &mut executor.es_tupleTable);
-            // To judge a changed row again, Postgres reads the rows that it was joined to into this slot.
+            // EvalPlanQual fetches heap tuples into `ss_ScanTupleSlot`, so it can't be a virtual slot.
             if !executor.es_epq_active.is_null() {
                 scan.ss_ScanTupleSlot = stored;
             }
@@ -164,9 +164,20 @@ impl Rows {
         }
     }
 
-    pub fn is_logged(&self) -> bool {
-        // SAFETY: the table is open.
-        unsafe { (*(*self.table).rd_rel).relpersistence as u8 == pg_sys::RELPERSISTENCE_PERMANENT }
+    /// Whether a b-tree scan that returns no index entries lets go of its page between rows. As
+    /// `_bt_drop_lock_and_maybe_pin` has it, that is so if the index passes `RelationNeedsWAL`.
+    pub fn drops_pins(&self, index: Oid) -> bool {
+        // SAFETY: the scan has the index open and locked, and the rest reads a setting.
+        unsafe {
+            let index = pgrx::PgRelation::open(index);
+            #[cfg(feature = "pg15")]
+            let rewritten_in = index.rd_firstRelfilenodeSubid;
+            #[cfg(not(feature = "pg15"))]
+            let rewritten_in = index.rd_firstRelfilelocatorSubid;
+            (*index.rd_rel).relpersistence as u8 == pg_sys::RELPERSISTENCE_PERMANENT
+                && (pg_sys::wal_level > pg_sys::WalLevel::WAL_LEVEL_MINIMAL as i32
+                    || [index.rd_createSubid, rewritten_in] == [0; 2])
+        }
     }
 
     pub fn location(&self) -> ItemPointerData {
@@ -195,6 +206,7 @@ impl Rows {
         unsafe {
             if !is_found {
                 pg_sys::ExecClearTuple(self.current);
+                pg_sys::ExecClearTuple(self.stored);
                 return null_mut();
             }
             let current = &mut *self.current;

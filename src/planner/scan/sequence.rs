@@ -63,6 +63,10 @@ impl Sequence {
         self.cursors[self.current].as_mut()?.repeat()
     }
 
+    pub fn rest(&mut self) {
+        self.cursors.iter_mut().flatten().for_each(Cursor::rest);
+    }
+
     pub fn close(self) {
         self.cursors.into_iter().flatten().for_each(Cursor::close);
     }

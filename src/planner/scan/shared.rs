@@ -38,9 +38,9 @@ pub enum Turn {
 }
 
 fn with_index<T>(access: &Access, work: impl FnOnce(Relation) -> T) -> T {
-    // SAFETY: the plan has locked the table, and names one of its indexes.
+    // SAFETY: the scan has locked the index.
     unsafe {
-        let index = pg_sys::index_open(access.index, pg_sys::AccessShareLock as pg_sys::LOCKMODE);
+        let index = pg_sys::index_open(access.index, pg_sys::NoLock as pg_sys::LOCKMODE);
         let result = work(index);
         pg_sys::index_close(index, pg_sys::NoLock as pg_sys::LOCKMODE);
         result

@@ -10,7 +10,7 @@ use super::bitmap::Bitmap;
 use super::cursor::Step;
 use super::ordered::Ordered;
 use super::ranges::Range;
-use super::recipe_in;
+use super::{recipe_in, search};
 use super::rows::Rows;
 use super::sequence::Sequence;
 use super::shared::Share;
@@ -51,6 +51,10 @@ pub struct Scan {
     /// The conditions that the indexes settle, for a row that was changed while it was being locked.
     settled: *mut ExprState,
     search: *mut PlanState,
+    /// Open from the start, as `ExecInitIndexScan` has them, so that DROP INDEX sees their use.
+    indexes: Vec<pg_sys::Relation>,
+    /// What one run of the scan allocates. It is emptied before the next.
+    memory: pg_sys::MemoryContext,
 }
 
 impl Scan {
@@ -67,10 +71,14 @@ impl Scan {
             let Some(call) = Expression::new(clauses[0]).and_then(Call::recognize) else {
                 raise(Error::new(Kind::WrongState, "the plan's policy can't be read"))
             };
+            if !(*executor).es_epq_active.is_null() {
+                accept_any_slot(node);
+            }
+            let lock = (*pg_sys::rt_fetch(plan.scan.scanrelid, (*executor).es_range_table)).rellockmode;
+            let accesses = recipe.strategy.accesses();
+            let indexes = accesses.iter().map(|own| pg_sys::index_open(own.index, lock)).collect();
             let mut values = vec![None; clauses.len()];
-            for condition in
-                recipe.strategy.accesses().into_iter().flat_map(|access| &access.conditions)
-            {
+            for condition in accesses.into_iter().flat_map(|access| &access.conditions) {
                 values[condition.clause].get_or_insert_with(|| {
                     let operands = (*clauses[condition.clause].cast::<OpExpr>()).args;
                     let value = pg_sys::list_nth(operands, condition.operand as i32);
@@ -106,6 +114,14 @@ impl Scan {
                 values_context: pg_sys::CreateExprContext(executor),
                 settled,
                 search: search.unwrap_or(null_mut()),
+                indexes,
+                memory: pg_sys::AllocSetContextCreateInternal(
+                    (*executor).es_query_cxt,
+                    super::NAME.as_ptr(),
+                    pg_sys::ALLOCSET_DEFAULT_MINSIZE as usize,
+                    pg_sys::ALLOCSET_DEFAULT_INITSIZE as usize,
+                    pg_sys::ALLOCSET_DEFAULT_MAXSIZE as usize,
+                ),
             }
         }
     }
@@ -122,6 +138,8 @@ impl Scan {
 
     #[inline]
     pub fn next(&mut self, is_forward: bool) -> *mut TupleTableSlot {
+        // SAFETY: a backend has one thread. After an error, its handler chooses the context.
+        let outer = unsafe { std::ptr::replace(&raw mut pg_sys::CurrentMemoryContext, self.memory) };
         let is_found = match self.history.take() {
             None => self.next_new(),
             Some(mut history) => {
@@ -130,6 +148,8 @@ impl Scan {
                 is_found
             }
         };
+        // SAFETY: as above.
+        unsafe { pg_sys::CurrentMemoryContext = outer };
         self.rows.give(is_found)
     }
 
@@ -218,7 +238,7 @@ impl Scan {
                     Source::Ordered(Box::new(Ordered::new(rows, walk.as_ref(), ranges.as_ref())))
                 }
                 Strategy::Search => {
-                    Source::Bitmap(Bitmap::new(rows, pg_sys::MultiExecProcNode(self.search).cast()))
+                    Source::Bitmap(Bitmap::new(rows, search::bitmap_of(self.search)))
                 }
             }
         }
@@ -230,7 +250,7 @@ impl Scan {
     /// The slot must hold a row of the table, and the context be the scan's.
     pub unsafe fn recheck(&mut self, slot: *mut TupleTableSlot, context: *mut ExprContext) -> bool {
         self.rows.refresh();
-        // SAFETY: the plan's expressions expect a virtual slot, whose columns have all been read.
+        // SAFETY: the caller vouches for the slot, whose columns are all read first.
         unsafe {
             pg_sys::slot_getallattrs(slot);
             (*context).ecxt_scantuple = slot;
@@ -247,11 +267,34 @@ impl Scan {
             Some(Source::Nothing) | None => {}
         }
         self.history = self.history.as_ref().map(|_| History::default());
-        // SAFETY: the slot is the scan's.
-        unsafe { pg_sys::ExecClearTuple(self.rows.stored) };
+        self.rows.give(false);
+        // SAFETY: all that lived in this memory has just been closed.
+        unsafe { pg_sys::MemoryContextReset(self.memory) };
+    }
+
+    pub fn close(&mut self) {
+        self.stop();
+        for index in self.indexes.drain(..) {
+            // SAFETY: `new` has opened it. The lock stays until the transaction ends.
+            unsafe { pg_sys::index_close(index, pg_sys::NoLock as pg_sys::LOCKMODE) };
+        }
     }
 
     pub fn search(&self) -> Option<*mut PlanState> {
         Some(self.search).filter(|search| !search.is_null())
+    }
+}
+
+/// `ExecInitCustomScan` has built the node's expressions for a virtual slot. But under EvalPlanQual,
+/// `ExecScanFetch` hands them heap tuples, so they are built again with no such assumption.
+///
+/// # Safety
+/// The node must be in the middle of being started.
+unsafe fn accept_any_slot(node: &mut pg_sys::CustomScanState) {
+    node.ss.ps.scanopsfixed = false;
+    // SAFETY: the caller vouches for the node.
+    unsafe {
+        pg_sys::ExecAssignScanProjectionInfo(&mut node.ss);
+        node.ss.ps.qual = pg_sys::ExecInitQual((*node.ss.ps.plan).qual, &mut node.ss.ps);
     }
 }

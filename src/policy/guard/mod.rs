@@ -6,6 +6,7 @@
 mod own;
 mod protected;
 
+pub use self::protected::{init, refuse_if_moved_meanwhile, refuse_while_orphaned};
 use crate::identity::OrganizationMember;
 use crate::model::Id;
 use crate::model::catalogue::FOLDER;

@@ -46,7 +46,7 @@ ORDER BY cause, statement COLLATE "C";
 -- The same holds for the extension's own tables.
 SELECT inside('DELETE FROM topics WHERE id = 1', 'DELETE FROM atomic.action_flows', 'SELECT name FROM atomic.action_flows ORDER BY id');
 
--- A connection may first load the library inside the cascade. It then refuses what it would have passed over.
+-- A connection may first load the library inside the cascade. It fares as one that has been used.
 SELECT atomic_link_login('analyst', 'author@example.com');
 GRANT ALL ON topics TO analyst;
 UPDATE links SET runs = $$DELETE FROM notes WHERE body = 'hidden'$$;

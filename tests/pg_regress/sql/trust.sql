@@ -71,7 +71,7 @@ COMMIT;
 BEGIN;
 SELECT run('DECLARE unread CURSOR FOR SELECT name FROM themes');
 FETCH ALL unread;
-SELECT run($$ DECLARE begun CURSOR FOR SELECT name FROM themes WHERE name <> ''; MOVE 1 IN begun $$);
+SELECT run($$ DO 'DECLARE c refcursor := ''begun''; BEGIN OPEN c FOR SELECT name FROM themes WHERE name <> ''''; MOVE c; END' $$);
 FETCH ALL begun;
 SELECT run('DECLARE held CURSOR WITH HOLD FOR SELECT seen()');
 COMMIT;

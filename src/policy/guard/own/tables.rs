@@ -6,13 +6,12 @@ use pgrx::pg_sys::Datum;
 
 use super::{Table, guard};
 use crate::export;
-use crate::identity::Caller;
 use crate::model::Id;
 use crate::model::catalogue::ACTION_FLOW;
 use crate::model::error::{Error, Result, required};
 use crate::model::grants::{Environment, Standing};
 use crate::model::level::Level;
-use crate::model::names::{check_entries, check_length, checked_folder_name, checked_name};
+use crate::model::names::{check_length, checked_folder_name, checked_name};
 use crate::model::writes::FolderChange;
 use crate::pg::function::FunctionCall;
 use crate::pg::row::Row;
@@ -39,12 +38,8 @@ fn remember_folder(call: FunctionCall<'_>) -> Datum {
         let [id, organization, environment] =
             [c"id", c"organization_id", c"environment_id"].map(|column| row.get(column).int());
         let location = FolderLocation { organization, environment };
-        locations::remember_new_folder(
-            id,
-            location,
-            external_id(row),
-            Caller::now().acting_member_id(),
-        );
+        let parent = row.get(c"parent_id").optional_int();
+        locations::remember_new_folder(id, location, external_id(row), parent);
         Ok(Some(row))
     })
 }
@@ -149,8 +144,7 @@ impl Table for Reports {
     const NOUN: &str = "a saved report";
 
     fn folders(row: Row<'_>) -> Result<Vec<Option<Id>>> {
-        let filter = required("folder_ids", row.get(c"folder_ids").ids())?;
-        check_entries("folder_ids", filter.len())?;
+        let filter = required("folder_ids", row.get(c"folder_ids").ids("folder_ids"))?;
         filter.into_iter().map(|id| required("an element of folder_ids", id).map(Some)).collect()
     }
 

@@ -2,9 +2,10 @@
 
 use pgrx::JsonB;
 use pgrx::pg_sys::Datum;
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
-use super::location::{Location, ScopeId};
+use super::departures::{self, Sight};
+use super::location::{Location, ScopeId, Whereabouts};
 use crate::export;
 use crate::identity::{Caller, OrganizationMember};
 use crate::model::error::Result;
@@ -12,7 +13,7 @@ use crate::model::resource::Scope;
 use crate::pg::OrRaise;
 use crate::pg::function::FunctionCall;
 use crate::pg::row::Row;
-use crate::pg::sql;
+use crate::pg::sql::{self, Snapshot};
 use crate::pg::table::column_name;
 use crate::pg::trigger::{Trigger, Write};
 use crate::policy::rule::Follows;
@@ -48,19 +49,29 @@ fn record(write: Write<'_>, member: &OrganizationMember) -> Result<()> {
     if action == "row.update" && columns.is_empty() {
         return Ok(());
     }
-    let locate = |row: Row<'_>| Location::unfiltered(row, member);
+    let locate = |row: Row<'_>| Location::unfiltered(row, member, Snapshot::Next);
     let places = [locate(write.old().unwrap_or(row))?, locate(row)?];
-    // Members read their own entries, and a cascade or trusted function can write what they can't see.
-    let is_own_insert = write.old().is_none() && !Caller::now().is_operator();
-    let is_known = is_own_insert || places.iter().flatten().all(|at| at.is_visible_to(member));
-    let key: Map<String, Value> = table
-        .primary_key()
-        .into_iter()
-        .filter(|_| is_known)
-        .map(|number| (column_name(table.oid(), number), row.json(number)))
-        .collect();
-    let details = json!({ "table": table.root_name(), "key": key, "columns": columns });
+    // A cascade or a trusted function can write a row that the member can't see.
+    let sight = match (write, &places) {
+        (Write::Insert { .. }, _) if !Caller::now().is_operator() => Sight::Seen,
+        // Losing its parent says nothing of whose the row was.
+        (Write::Update { .. }, [from, Whereabouts::Loose]) => departures::sight(from, member),
+        (_, [from, to]) => departures::sight(from, member).max(departures::sight(to, member)),
+    };
+    let mut details = json!({ "table": table.root_name(), "key": {}, "columns": columns });
+    // The log's policy reads `hidden_from`.
+    match sight {
+        Sight::Seen => {
+            details["key"] = key_of(row);
+            if let Some(before) = write.old().map(key_of).filter(|before| *before != details["key"]) {
+                details["previous_key"] = before;
+            }
+        }
+        Sight::Hidden => details["hidden_from"] = "author".into(),
+        Sight::Outside => details["hidden_from"] = "organization".into(),
+    }
 
+    let places = places.map(Whereabouts::location);
     let env =
         places[1].as_ref().filter(|at| at.rule.scope == Scope::Environment).and_then(|at| match at
             .scope
@@ -84,4 +95,9 @@ fn record(write: Write<'_>, member: &OrganizationMember) -> Result<()> {
     ];
     sql::run_as_owner(INSERT, &values);
     Ok(())
+}
+
+fn key_of(row: Row<'_>) -> Value {
+    let columns = row.table().primary_key().into_iter();
+    columns.map(|number| (column_name(row.table().oid(), number), row.json(number))).collect()
 }

@@ -1,5 +1,7 @@
 //! Where a row of a protected table is: by its own columns, or by those of its furthest parent.
 
+use pgrx::pg_sys::Oid;
+
 use super::super::{no_such_folder, points_elsewhere};
 use crate::identity::OrganizationMember;
 use crate::model::Id;
@@ -7,8 +9,9 @@ use crate::model::error::{Error, Kind, Result};
 use crate::model::key::{ExternalId, RowKey};
 use crate::model::resource::Scope;
 use crate::model::text::quoted;
+use crate::pg::links::Reading;
 use crate::pg::row::Row;
-use crate::pg::sql;
+use crate::pg::sql::Snapshot;
 use crate::pg::table::Table;
 use crate::policy::call::{Call, Protection, protection};
 use crate::policy::filter::MemberFilter;
@@ -16,7 +19,7 @@ use crate::policy::rule::{Follows, Rule};
 use crate::store::locations;
 
 /// No chain of parents is this long. A cycle, which `atomic_protect` refuses, would be.
-const MAX_PARENTS: usize = 100;
+pub const MAX_PARENTS: usize = 100;
 
 pub fn incomplete(table: Table<'_>) -> Error {
     let table = quoted(&table.name_for_users());
@@ -43,26 +46,57 @@ pub struct Location {
     pub folder_key: Option<String>,
 }
 
+pub enum Whereabouts {
+    At(Location),
+    /// The row, or one that it follows, has NULL for its parent.
+    Loose,
+    /// A parent was not found in that table.
+    Gone(Oid),
+}
+
+impl Whereabouts {
+    pub fn location(self) -> Option<Location> {
+        match self {
+            Self::At(at) => Some(at),
+            Self::Loose | Self::Gone(_) => None,
+        }
+    }
+}
+
 impl Location {
-    /// `None` if a parent is missing, or hidden from the current database role.
-    pub fn of(row: Row<'_>, member: &OrganizationMember) -> Result<Option<Self>> {
-        Self::within(row, member, MAX_PARENTS)
+    /// A parent that is hidden from the current database role counts as gone.
+    pub fn filtered(row: Row<'_>, member: &OrganizationMember) -> Result<Whereabouts> {
+        Self::find(row, member, [Reading::Filtered; 2])
     }
 
-    /// `None` only if a parent is missing.
-    pub fn unfiltered(row: Row<'_>, member: &OrganizationMember) -> Result<Option<Self>> {
-        sql::as_owner(|| Self::of(row, member))
+    pub fn unfiltered(row: Row<'_>, member: &OrganizationMember, snapshot: Snapshot) -> Result<Whereabouts> {
+        Self::find(row, member, [Reading::Unfiltered(snapshot); 2])
     }
 
-    fn within(row: Row<'_>, member: &OrganizationMember, parents: usize) -> Result<Option<Self>> {
+    /// The first reading is for the row's parent, and the second for those above it.
+    pub fn find(row: Row<'_>, member: &OrganizationMember, readings: [Reading; 2]) -> Result<Whereabouts> {
+        Self::within(row, member, readings, MAX_PARENTS)
+    }
+
+    fn within(
+        row: Row<'_>,
+        member: &OrganizationMember,
+        [nearest, further]: [Reading; 2],
+        parents: usize,
+    ) -> Result<Whereabouts> {
         match protection(row.table())
             .filter(|_| parents > 0)
             .ok_or_else(|| incomplete(row.table()))?
         {
-            Protection::Columns(call) => Self::by_columns(row, &call, member).map(Some),
+            Protection::Columns(call) => Self::by_columns(row, &call, member).map(Whereabouts::At),
+            Protection::Parent(_, reference) if reference.links().any(|link| row.at(link.column).is_null()) => {
+                Ok(Whereabouts::Loose)
+            }
             Protection::Parent(_, reference) => row
-                .with_referenced(&reference, |parent| Self::within(parent, member, parents - 1))
-                .unwrap_or(Ok(None)),
+                .with_parent(&reference, nearest, |parent| {
+                    Self::within(parent, member, [further; 2], parents - 1)
+                })
+                .unwrap_or(Ok(Whereabouts::Gone(reference.table))),
         }
     }
 
@@ -113,6 +147,14 @@ impl Location {
             ScopeId::Null => filter.admits_ids(None, self.key),
             ScopeId::Own(scope) => filter.admits_ids(Some(scope), self.key),
             ScopeId::Unknown => false,
+        }
+    }
+
+    pub fn is_in_organization_of(&self, member: &OrganizationMember) -> bool {
+        match (self.scope, self.rule.scope) {
+            (ScopeId::Own(id), Scope::Environment) => member.organization.environment(id).is_some(),
+            (ScopeId::Own(id), Scope::Organization) => id == member.organization.id,
+            (ScopeId::Null | ScopeId::Unknown, _) => false,
         }
     }
 

@@ -1,0 +1,91 @@
+//! Follows a reference from one row to others: up to its parent, or down to its children.
+
+use pgrx::pg_sys::{self, Datum};
+
+use super::reference::{Link, Reference};
+use super::relation;
+use super::row::Row;
+use super::sql::{self, Parameter, Snapshot};
+use super::table::{Table, column_name, qualified_name};
+
+/// How a parent is read.
+#[derive(Clone, Copy)]
+pub enum Reading {
+    /// As a plain SELECT by the current role would read it.
+    Filtered,
+    Unfiltered(Snapshot),
+    /// Unfiltered, as it is committed, and so that nobody can delete it or change its key until the
+    /// transaction ends.
+    Locked,
+}
+
+impl Row<'_> {
+    /// Gives `read` the row that this one refers to, if it is found.
+    pub fn with_parent<T>(
+        self,
+        reference: &Reference,
+        reading: Reading,
+        read: impl FnOnce(Row<'_>) -> T,
+    ) -> Option<T> {
+        let values = self.parameters(reference.links().map(|link| link.column))?;
+        let parent = relation::try_open(reference.table)?;
+        let parent = Table::from(&parent);
+        let lookup = reference.lookup_in_sql(|at, _| format!("${}", at + 1))?;
+        let query = format!("SELECT parent.*::{} {lookup}", qualified_name(reference.table));
+        // SAFETY: each value has its column's type. The result is a whole row of the parent, which is
+        // copied out and so outlives the query.
+        unsafe {
+            let run = |query: &str, snapshot| {
+                sql::run(query, &values, snapshot, |row| pg_sys::SPI_datumTransfer(row, false, -1))
+            };
+            let whole = match reading {
+                Reading::Filtered => run(&query, Snapshot::Next),
+                Reading::Unfiltered(snapshot) => sql::unfiltered(parent, || run(&query, snapshot)),
+                Reading::Locked => sql::unfiltered(parent, || {
+                    run(&format!("{query} FOR KEY SHARE"), Snapshot::Latest)
+                }),
+            };
+            Some(with_whole(parent, whole?, read))
+        }
+    }
+
+    /// Gives `visit` each committed row of `child` that refers to this one, hidden or not, until it
+    /// gives something.
+    pub fn find_child<T>(
+        self,
+        child: Table<'_>,
+        reference: &Reference,
+        mut visit: impl FnMut(Row<'_>) -> Option<T>,
+    ) -> Option<T> {
+        // A partition can number its columns differently from its table.
+        let own_number = |link: Link| self.table().number_of(&column_name(reference.table, link.key));
+        let values = self.parameters(reference.links().map(own_number))?;
+        let tests = reference.tests_in_sql(
+            |at, _| format!("${}", at + 1),
+            |_, link| format!("child.{}", link.column_in_sql(child.oid())),
+        )?;
+        let name = qualified_name(child.oid());
+        let query = format!("SELECT child.*::{name} FROM {name} child WHERE {tests}");
+        // SAFETY: each value has its column's type, and each result is a whole row of the child.
+        unsafe { sql::find_unfiltered(child, &query, &values, |row| with_whole(child, row, &mut visit)) }
+    }
+
+    /// `None` if any of the columns is NULL, and so refers to nothing.
+    fn parameters(self, columns: impl Iterator<Item = i16>) -> Option<Vec<Parameter>> {
+        let parameter =
+            |number| Some((self.table().column(number)?.atttypid, Some(self.at(number).datum()?)));
+        columns.map(parameter).collect()
+    }
+}
+
+/// # Safety
+/// The value must be of the table's row type.
+unsafe fn with_whole<T>(table: Table<'_>, whole: Datum, read: impl FnOnce(Row<'_>) -> T) -> T {
+    // SAFETY: such a value is a tuple, with its length in its header.
+    unsafe {
+        let header: pg_sys::HeapTupleHeader = pg_sys::pg_detoast_datum(whole.cast_mut_ptr()).cast();
+        let t_len = pgrx::varsize_any(header.cast()) as u32;
+        let mut tuple = pg_sys::HeapTupleData { t_len, t_data: header, ..Default::default() };
+        read(Row::new(table, &mut tuple))
+    }
+}

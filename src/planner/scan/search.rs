@@ -1,0 +1,101 @@
+//! Runs the index scans of a search, so that whether they fail does not depend on what they find.
+
+use pgrx::pg_sys::{self, BitmapIndexScanState, NodeTag, PlanState, TIDBitmap};
+use pgrx::{IntoDatum, PgMemoryContexts};
+
+/// As `MultiExecProcNode`, except that an AND runs all its arms. Postgres's stops at an empty bitmap.
+///
+/// # Safety
+/// The node must be a started tree of bitmap index scans. The caller takes the bitmap over.
+pub unsafe fn bitmap_of(node: *mut PlanState) -> *mut TIDBitmap {
+    // SAFETY: the tag is checked before the node is cast, and AND and OR have at least one arm.
+    unsafe {
+        // Index scans keep what they allocate for later runs.
+        let mut memory = PgMemoryContexts::For((*(*node).state).es_query_cxt);
+        memory.switch_to(|_| {
+            if !(*node).chgParam.is_null() {
+                pg_sys::ExecReScan(node);
+            }
+            match (*node).type_ {
+                NodeTag::T_BitmapAndState => {
+                    let all = &*node.cast::<pg_sys::BitmapAndState>();
+                    combine(node, all.bitmapplans, all.nplans, pg_sys::tbm_intersect)
+                }
+                NodeTag::T_BitmapOrState => {
+                    let any = &*node.cast::<pg_sys::BitmapOrState>();
+                    combine(node, any.bitmapplans, any.nplans, pg_sys::tbm_union)
+                }
+                _ => {
+                    try_patterns(node.cast());
+                    pg_sys::MultiExecProcNode(node).cast()
+                }
+            }
+        })
+    }
+}
+
+unsafe fn combine(
+    node: *mut PlanState,
+    arms: *mut *mut PlanState,
+    count: i32,
+    merge: unsafe fn(*mut TIDBitmap, *const TIDBitmap),
+) -> *mut TIDBitmap {
+    // SAFETY: there are that many arms, and each bitmap is freed once it has been merged.
+    unsafe {
+        let instrument = (*node).instrument;
+        if !instrument.is_null() {
+            pg_sys::InstrStartNode(instrument);
+        }
+        let result = bitmap_of(*arms);
+        for at in 1..count as usize {
+            let other = bitmap_of(*arms.add(at));
+            merge(result, other);
+            pg_sys::tbm_free(other);
+        }
+        if !instrument.is_null() {
+            pg_sys::InstrStopNode(instrument, 0.0);
+        }
+        result
+    }
+}
+
+/// GiST reads a key only when an entry has passed the keys before it, so a malformed pattern would
+/// fail only if there is such an entry. Each key on text is therefore first tried on the empty text.
+unsafe fn try_patterns(node: *mut BitmapIndexScanState) {
+    // SAFETY: the scan has as many keys as it says. Each is an operator with the index's column on its
+    // left, and where that is one of these types, the empty text is a value of it.
+    unsafe {
+        let has_keys_to_compute = (*node).biss_NumRuntimeKeys + (*node).biss_NumArrayKeys > 0;
+        if has_keys_to_compute && !(*node).biss_RuntimeKeysReady {
+            pg_sys::ExecReScan(node.cast());
+        }
+        let (scan, index) = (&*node, &*(*node).biss_RelationDesc);
+        if has_keys_to_compute && !scan.biss_RuntimeKeysReady
+            || (*index.rd_rel).relam == pg_sys::BTREE_AM_OID
+        {
+            return;
+        }
+        let arrays = || (0..scan.biss_NumArrayKeys as usize).map(|at| &*scan.biss_ArrayKeys.add(at));
+        for key in (0..scan.biss_NumScanKeys as usize).map(|at| scan.biss_ScanKeys.add(at)) {
+            let kind = *index.rd_opcintype.add((*key).sk_attno as usize - 1);
+            if ![pg_sys::TEXTOID, pg_sys::VARCHAROID, pg_sys::BPCHAROID].contains(&kind) {
+                continue;
+            }
+            let values: Vec<_> = match arrays().find(|array| array.scan_key == key) {
+                Some(array) => (0..array.num_elems as usize)
+                    .filter(|at| !*array.elem_nulls.add(*at))
+                    .map(|at| *array.elem_values.add(at))
+                    .collect(),
+                None if (*key).sk_flags as u32 & pg_sys::SK_ISNULL != 0 => Vec::new(),
+                None => vec![(*key).sk_argument],
+            };
+            let mut memory = PgMemoryContexts::new("patterns");
+            memory.switch_to(|_| {
+                let empty = "".into_datum().unwrap_or(0.into());
+                for value in values {
+                    pg_sys::FunctionCall2Coll(&mut (*key).sk_func, (*key).sk_collation, empty, value);
+                }
+            });
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! The tables that follow a parent, whose rows go wherever it goes without being written themselves.
+
+use pgrx::PgRelation;
+
+use super::columns::ColumnLevels;
+use super::location::{Location, Whereabouts};
+use crate::identity::OrganizationMember;
+use crate::model::error::Result;
+use crate::model::grants::Environment;
+use crate::pg::reference::Reference;
+use crate::pg::relation;
+use crate::pg::row::Row;
+use crate::pg::sql::Snapshot;
+use crate::pg::table::{IncomingKey, Table};
+use crate::pg::trigger::Write;
+use crate::policy::call::{Protection, protection};
+use crate::policy::rule::Rule;
+
+pub struct Follower {
+    table: PgRelation,
+    reference: Reference,
+    rule: Rule,
+}
+
+impl Follower {
+    /// `None` unless the key's table is protected, and follows `parent`.
+    pub fn by(key: &IncomingKey, parent: Table<'_>) -> Result<Option<Self>> {
+        let Some(table) = relation::try_open(key.from) else { return Ok(None) };
+        let Some(Protection::Parent(rule, reference)) = protection((&table).into()) else { return Ok(None) };
+        if relation::root_of(reference.table) != Some(parent.root()) {
+            return Ok(None);
+        }
+        Ok(Some(Self { rule: rule.parse()?, table, reference }))
+    }
+
+    pub fn all_of(parent: Table<'_>) -> Result<Vec<Self>> {
+        parent.incoming_keys().filter_map(|key| Self::by(&key, parent).transpose()).collect()
+    }
+
+    pub fn table(&self) -> Table<'_> {
+        (&self.table).into()
+    }
+
+    pub fn has_rows_under(&self, parent: Row<'_>) -> bool {
+        parent.find_child(self.table(), &self.reference, |_| Some(())).is_some()
+    }
+
+    /// Whether it has rows with that row's key, while no stored parent has the key.
+    pub fn has_orphans_for(&self, parent: Row<'_>, member: &OrganizationMember) -> Result<bool> {
+        let locate = |child: Row<'_>| Some(Location::unfiltered(child, member, Snapshot::Latest));
+        let found = parent.find_child(self.table(), &self.reference, locate).transpose()?;
+        Ok(matches!(found, Some(Whereabouts::Gone(table)) if table == self.reference.table))
+    }
+
+    fn columns<'a>(&'a self, member: &'a OrganizationMember, env: Option<&'a Environment>) -> ColumnLevels<'a> {
+        ColumnLevels { member, resources: &self.rule.resources, env }
+    }
+
+    fn needs_levels(&self, member: &OrganizationMember, env: Option<&Environment>) -> Result<bool> {
+        Ok(!self.columns(member, env).withheld(self.table())?.is_empty() || need_levels(self.table(), member, env)?)
+    }
+}
+
+/// Whether any table that follows this one, at any depth, has a column whose level the member lacks there.
+pub fn need_levels(parent: Table<'_>, member: &OrganizationMember, env: Option<&Environment>) -> Result<bool> {
+    pgrx::check_for_interrupts!();
+    for follower in Follower::all_of(parent)? {
+        if follower.needs_levels(member, env)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// Refuses to bring a row to a scope where the member could not have inserted what follows it.
+pub fn demand_levels(parent: Row<'_>, member: &OrganizationMember, env: Option<&Environment>) -> Result<()> {
+    for follower in Follower::all_of(parent.table())? {
+        if !follower.needs_levels(member, env)? {
+            continue;
+        }
+        let refusal = parent.find_child(follower.table(), &follower.reference, |new| {
+            let judged = follower.columns(member, env).demand(Write::Insert { new });
+            judged.and_then(|()| demand_levels(new, member, env)).err()
+        });
+        if let Some(refusal) = refusal {
+            return Err(refusal.hint("Its rows move with their parent, and count as new where they arrive."));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,291 @@
+//! Whether a member may make one write to a protected table.
+
+use std::ffi::CStr;
+
+use super::super::{check_destination, moves_elsewhere, own_environment};
+use super::columns::ColumnLevels;
+use super::location::{Location, ScopeId, Whereabouts, incomplete};
+use super::{departures, followers, moved_meanwhile};
+use crate::identity::OrganizationMember;
+use crate::model::error::{Error, Kind, Result};
+use crate::model::grants::Environment;
+use crate::model::level::Level;
+use crate::model::resource::Scope;
+use crate::model::text::quoted;
+use crate::pg::links::Reading;
+use crate::pg::reference::{Link, Reference};
+use crate::pg::row::Row;
+use crate::pg::sql::Snapshot;
+use crate::pg::table::column_name;
+use crate::pg::transaction;
+use crate::pg::trigger::{Outcome, Write};
+use crate::policy::call::{Protection, protection};
+use crate::policy::rule::{Follows, Rule};
+
+pub struct Judge<'a> {
+    member: &'a OrganizationMember,
+    rule: Rule,
+    level: Level,
+    parent: Option<Reference>,
+    deed: String,
+}
+
+impl<'a> Judge<'a> {
+    /// `arguments` are those of the table's guard.
+    pub fn new(member: &'a OrganizationMember, write: Write<'_>, arguments: &[&CStr]) -> Result<Self> {
+        let table = write.row().table();
+        let (Some(protection), &[insert, update, delete, ..]) = (protection(table), arguments) else {
+            return Err(incomplete(table));
+        };
+        let rule = protection.rule().parse()?;
+        let parse = |level: &CStr| Level::parse(&level.to_string_lossy());
+        // A row must be seen to be changed, but not to be added.
+        let (verb, level) = match write {
+            Write::Insert { .. } => ("insert into", parse(insert)?),
+            Write::Update { .. } => ("update", parse(update)?.max(rule.level)),
+            Write::Delete { .. } => ("delete from", parse(delete)?.max(rule.level)),
+        };
+        let parent = match protection {
+            Protection::Columns(_) => None,
+            Protection::Parent(_, reference) => Some(reference),
+        };
+        let deed = format!("{verb} table {}", quoted(&table.name_for_users()));
+        Ok(Self { member, rule, level, parent, deed })
+    }
+
+    /// For any trigger but the guard itself.
+    pub fn of(member: &'a OrganizationMember, write: Write<'_>) -> Result<Self> {
+        let arguments = write.row().table().trigger_arguments(c"guard_protected_row");
+        Self::new(member, write, &arguments.unwrap_or_default())
+    }
+
+    /// The row to store, or `None` if the old one is hidden. `postpone` says whether the levels of an
+    /// inserted row's columns can be left to [`Self::inserted`].
+    pub fn write<'r>(&self, write: Write<'r>, postpone: impl FnOnce() -> bool) -> Outcome<'r> {
+        let from = self.old_row(write)?;
+        if let Some(from) = &from {
+            self.columns(from)?.demand(write)?;
+        } else if write.old().is_some() {
+            return Ok(None);
+        }
+        let Some(new) = write.new_row() else { return Ok(Some(write.row())) };
+        let to = self.destination(write, from.as_ref())?;
+        if !from.as_ref().is_some_and(|from| from.is_same(&to)) {
+            let env = self.demand_level(&to)?;
+            self.check_arrival(from.as_ref(), &to, env)?;
+            self.demand_writable(&to, env)?;
+            match self.columns(&to)?.demand(write) {
+                Err(_) if from.is_none() && postpone() => {}
+                judged => judged?,
+            }
+        }
+        self.check_new_scope(write, from.as_ref(), &to)?;
+        departures::check_adoption(write, self.member, &to, self.environment(&to)?)?;
+        Ok(Some(match write.old() {
+            Some(old) => self.columns(&to)?.keep_spellings(old, new)?,
+            None => new,
+        }))
+    }
+
+    /// Judges the row that an update or a delete starts from. `None` if it is hidden, or there is none.
+    pub fn old_row(&self, write: Write<'_>) -> Result<Option<Location>> {
+        let Some(old) = write.old() else { return Ok(None) };
+        let Some(mut at) = self.visible(Location::filtered(old, self.member)?) else {
+            return self.pass_over(old).map(|()| None);
+        };
+        if self.parent.is_some() && (transaction::keeps_its_snapshot() || ColumnLevels::are_set_by(write)) {
+            let committed = self.committed(old, write, Reading::Unfiltered(Snapshot::Latest))?;
+            at = committed.ok_or_else(|| moved_meanwhile(old.table()))?;
+        }
+        let env = self.demand_level(&at)?;
+        self.demand_writable(&at, env)?;
+        Ok(Some(at))
+    }
+
+    /// For a row whose columns [`Self::write`] may have left for later.
+    pub fn inserted(&self, write: Write<'_>) -> Result<()> {
+        match Location::unfiltered(write.row(), self.member, Snapshot::Latest)? {
+            Whereabouts::At(at) => self.columns(&at)?.demand(write),
+            Whereabouts::Loose | Whereabouts::Gone(_) => Ok(()),
+        }
+    }
+
+    /// What a cascade follows is already gone, so only levels can be judged.
+    pub fn cascade(&self, write: Write<'_>) -> Result<()> {
+        let mut from = None;
+        for (row, is_old) in [(write.old(), true), (write.new_row(), false)] {
+            let Some(row) = row else { continue };
+            match Location::unfiltered(row, self.member, Snapshot::Latest)? {
+                Whereabouts::At(at) => {
+                    self.demand_level(&at)?;
+                    self.columns(&at)?.demand(write)?;
+                    self.check_new_scope(write, from.as_ref(), &at)?;
+                    from = Some(at);
+                }
+                // It could be any tenant's, unless this transaction has just cut it loose.
+                Whereabouts::Loose if is_old && !row.is_from_this_transaction() => {
+                    let detail = "A row with no parent is nobody's, and only operators write it.";
+                    return Err(Error::denied(&self.deed, detail));
+                }
+                // A row that goes with its parent was judged with it.
+                Whereabouts::Loose | Whereabouts::Gone(_) => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn visible(&self, found: Whereabouts) -> Option<Location> {
+        found.location().filter(|at| at.is_visible_to(self.member))
+    }
+
+    /// Where a child is by what is committed, if the member sees that place. A column's level depends on
+    /// the scope, so a write that sets one also keeps every ancestor from moving to another.
+    fn committed(&self, row: Row<'_>, write: Write<'_>, parent: Reading) -> Result<Option<Location>> {
+        let readings = if ColumnLevels::are_set_by(write) {
+            [Reading::Locked; 2]
+        } else {
+            [parent, Reading::Unfiltered(Snapshot::Latest)]
+        };
+        Ok(self.visible(Location::find(row, self.member, readings)?))
+    }
+
+    fn destination(&self, write: Write<'_>, from: Option<&Location>) -> Result<Location> {
+        let new = write.row();
+        let Some(parent) = &self.parent else {
+            return Location::filtered(new, self.member)?.location().ok_or_else(|| incomplete(new.table()));
+        };
+        let keeps = |link: Link| write.old().is_some_and(|old| !old.differs(new, link.column));
+        if let Some(from) = from.filter(|_| parent.links().all(keeps)) {
+            return Ok(from.clone());
+        }
+        // A foreign key locks the parent only when it is checked, and by then the key could be another
+        // tenant's. A hidden parent is never locked, because waiting for it would tell of it.
+        let refusal = || no_such_parent(new, parent.named);
+        self.visible(Location::filtered(new, self.member)?).ok_or_else(refusal)?;
+        self.committed(new, write, Reading::Locked)?.ok_or_else(refusal)
+    }
+
+    /// To its new scope, a row is a new one, and so is each row that follows it.
+    fn check_new_scope(&self, write: Write<'_>, from: Option<&Location>, to: &Location) -> Result<()> {
+        let Write::Update { old, new } = write else { return Ok(()) };
+        if from.is_none_or(|from| from.scope == to.scope) {
+            return Ok(());
+        }
+        self.columns(to)?.demand(Write::Insert { new })?;
+        let env = self.environment(to)?;
+        if followers::need_levels(old.table(), self.member, env)? {
+            old.lock_against_children();
+            followers::demand_levels(old, self.member, env)?;
+        }
+        Ok(())
+    }
+
+    /// A row whose parent has just gone is not hidden, so it must not be skipped in silence.
+    fn pass_over(&self, old: Row<'_>) -> Result<()> {
+        match Location::unfiltered(old, self.member, Snapshot::Next)? {
+            Whereabouts::At(_) | Whereabouts::Loose => Ok(()),
+            Whereabouts::Gone(_) => Err(departures::parent_is_gone(&self.deed)),
+        }
+    }
+
+    fn columns(&self, at: &Location) -> Result<ColumnLevels<'_>> {
+        Ok(ColumnLevels { member: self.member, resources: &self.rule.resources, env: self.environment(at)? })
+    }
+
+    fn environment(&self, at: &Location) -> Result<Option<&Environment>> {
+        match (at.scope, at.rule.scope) {
+            (ScopeId::Null, _) if at.rule.shared_rows => Err(Error::denied(
+                &self.deed,
+                "A row with no scope is shared, and only operators write it.",
+            )),
+            (ScopeId::Null, scope) => {
+                Err(Error::bad_value(format!("the row's {} id must not be null", scope.name()))
+                    .hint("A protected table does not derive it from the row's folder or flow."))
+            }
+            (ScopeId::Own(id), Scope::Environment) => own_environment(self.member, id).map(Some),
+            (ScopeId::Own(id), Scope::Organization) if id == self.member.organization.id => {
+                Ok(None)
+            }
+            (ScopeId::Own(_), Scope::Organization) | (ScopeId::Unknown, _) => {
+                Err(self.member.outside_organization())
+            }
+        }
+    }
+
+    fn demand_level(&self, at: &Location) -> Result<Option<&Environment>> {
+        let env = self.environment(at)?;
+        self.member.standing().demand_any(&self.deed, &self.rule.resources, self.level, env)?;
+        Ok(env)
+    }
+
+    fn demand_writable(&self, at: &Location, env: Option<&Environment>) -> Result<()> {
+        env.zip(at.folder())
+            .map_or(Ok(()), |(env, folder)| self.member.demand_writable(&self.deed, env, folder))
+    }
+
+    fn check_arrival(
+        &self,
+        from: Option<&Location>,
+        to: &Location,
+        env: Option<&Environment>,
+    ) -> Result<()> {
+        let member = self.member;
+        let stays = || {
+            if from.is_some_and(|from| from.scope != to.scope) {
+                Err(moves_elsewhere())
+            } else {
+                Ok(())
+            }
+        };
+        match (self.rule.follows, env) {
+            (Follows::Nothing | Follows::Parent, _) => Ok(()),
+            (Follows::Folder, Some(env)) => {
+                stays()?;
+                if from.is_some() {
+                    member.standing().may_move(
+                        "move a row to another folder",
+                        &self.rule.resources,
+                        env,
+                    )?;
+                }
+                // An unknown key must not be told from a hidden folder's.
+                if to.key.is_none()
+                    && to.folder_key.is_some()
+                    && !member.contents(env).contains(None)
+                {
+                    return Err(to.no_such_folder(0));
+                }
+                check_destination(member, env, to.key, |id| to.no_such_folder(id))
+            }
+            (Follows::Flow, Some(env)) => {
+                stays()?;
+                let Some(flow) = to.key else {
+                    return check_destination(member, env, None, |id| to.no_such_folder(id));
+                };
+                to.check_flow(flow, |its_env, folder| {
+                    member.organization.environment(its_env).is_some_and(|its_env| {
+                        let level = self.rule.level.min(self.level);
+                        member.standing().holds_any(&self.rule.resources, level, Some(its_env))
+                            && member.finds_all(its_env, [folder])
+                    })
+                })
+            }
+            (Follows::Folder | Follows::Flow, None) | (Follows::Itself | Follows::Member, _) => {
+                Err(Error::denied(&self.deed, "Its policy is not one that atomic_protect makes."))
+            }
+        }
+    }
+}
+
+/// The same words for a hidden parent as for a missing one.
+fn no_such_parent(row: Row<'_>, parent: Link) -> Error {
+    let column = quoted(&column_name(row.table().oid(), parent.column));
+    if row.at(parent.column).is_null() {
+        return Error::bad_value(format!("column {column} must not be null"))
+            .hint("The row's permissions are its parent's.");
+    }
+    Error::new(
+        Kind::NotFound,
+        format!("the row that column {column} refers to does not exist or is not visible"),
+    )
+}

@@ -1,0 +1,54 @@
+\i fixture.sql
+\i try.sql
+\i teams.sql
+\i documents.sql
+-- Whoever maintains a table lends its owner's code no operator access.
+GRANT SELECT ON docs TO analyst;
+GRANT CREATE ON SCHEMA public TO analyst, ops;
+SET ROLE ops;
+CREATE FUNCTION as_ops(statement text) RETURNS text SECURITY DEFINER LANGUAGE sql AS 'SELECT public.rows_of($1)';
+CREATE FUNCTION trusted(statement text) RETURNS text SECURITY DEFINER SET search_path = public LANGUAGE sql AS 'SELECT rows_of($1)';
+SELECT atomic_trust_function('trusted(text)');
+
+SET ROLE analyst;
+CREATE FUNCTION pry(int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE WARNING '%', split_part(public.outcome(current_setting('test.statement')), ' ', 1);
+    RETURN $1;
+END $$;
+CREATE TABLE picks (id int);
+CREATE INDEX prying ON picks (pry(id));
+CREATE MATERIALIZED VIEW copy AS SELECT pry(id) FROM picks WITH NO DATA;
+SET test.statement = 'SELECT';
+INSERT INTO picks VALUES (1);
+RESET ROLE;
+
+SET test.statement = 'TABLE public.docs';
+ANALYZE picks;
+REINDEX INDEX prying;
+VACUUM FULL picks;
+REFRESH MATERIALIZED VIEW copy;
+-- Nor does it get through a SECURITY DEFINER function, the extension's or another's.
+SET test.statement = $$SELECT public.as_ops('TABLE public.docs')$$;
+REINDEX INDEX prying;
+SET test.statement = $$SELECT public.atomic_grant_access('analyst', 'operator')$$;
+REINDEX INDEX prying;
+-- Nor from a trusted function that does the maintenance.
+CREATE FUNCTION nightly() RETURNS void SECURITY DEFINER SET search_path = public LANGUAGE sql AS 'REINDEX INDEX prying';
+SELECT atomic_trust_function('nightly()');
+SELECT nightly();
+SELECT kind FROM atomic.access_grants WHERE db_role = 'analyst'::regrole;
+
+-- What its owner may do, a table's code still does.
+SET ROLE analyst;
+CREATE MATERIALIZED VIEW through_trust AS SELECT trusted('SELECT count(*) FROM docs') WITH NO DATA;
+SET ROLE ops;
+CREATE MATERIALIZED VIEW totals AS
+SELECT (SELECT count(*) FROM docs), as_ops('SELECT count(*) FROM public.docs'), atomic_export('acme') ->> 'organization' AS name WITH NO DATA;
+RESET ROLE;
+REFRESH MATERIALIZED VIEW through_trust;
+REFRESH MATERIALIZED VIEW totals;
+SELECT * FROM through_trust, totals;
+CREATE OR REPLACE FUNCTION nightly() RETURNS void SECURITY DEFINER SET search_path = public LANGUAGE sql AS 'REFRESH MATERIALIZED VIEW totals';
+SELECT atomic_trust_function('nightly()');
+SELECT try('author', 'SELECT nightly()', 'TABLE totals');

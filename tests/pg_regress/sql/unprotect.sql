@@ -1,0 +1,43 @@
+\i fixture.sql
+\i try.sql
+\i teams.sql
+\i documents.sql
+-- atomic_unprotect leaves row security as atomic_protect found it.
+CREATE FUNCTION flags(tbl regclass) RETURNS text
+RETURN (SELECT concat(CASE WHEN relrowsecurity THEN 'on' ELSE 'off' END, CASE WHEN relforcerowsecurity THEN ', forced' END)
+        FROM pg_class WHERE oid = tbl);
+CREATE FUNCTION round_trip(before text, meanwhile text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    name text := 't';
+    was text;
+BEGIN
+    DROP TABLE IF EXISTS t;
+    CREATE TABLE t (environment_id bigint);
+    EXECUTE before;
+    was := flags(name);
+    PERFORM atomic_protect(name, 'document');
+    EXECUTE meanwhile;
+    PERFORM atomic_unprotect(name);
+    RETURN was || ' -> ' || flags(name);
+END $$;
+SELECT kind, round_trip(concat(format('ALTER TABLE t %s ROW LEVEL SECURITY, %s ROW LEVEL SECURITY;', enable, force),
+                               'CREATE POLICY p ON t AS ' || kind || ' USING (true)'), $$SELECT atomic_protect('t', 'theme')$$)
+FROM unnest('{DISABLE,ENABLE}'::text[]) enable, unnest('{NO FORCE,FORCE}'::text[]) force, unnest('{NULL,PERMISSIVE,RESTRICTIVE}'::text[]) kind
+ORDER BY enable, force, kind;
+
+-- A restrictive policy that came later would hide every row by itself. A permissive one goes on filtering.
+SET client_min_messages = error;
+SELECT round_trip('SELECT', format('CREATE POLICY p ON t AS %s USING (false)', kind)) FROM unnest('{RESTRICTIVE,PERMISSIVE}'::text[]) kind;
+
+-- Each partition gets its own back, also in a restored dump.
+CREATE TABLE parted (environment_id bigint) PARTITION BY LIST (environment_id);
+CREATE TABLE one PARTITION OF parted FOR VALUES IN (1);
+CREATE TABLE two (LIKE parted);
+ALTER TABLE two ENABLE ROW LEVEL SECURITY;
+SELECT atomic_protect('parted', 'document');
+ALTER TABLE parted ATTACH PARTITION two FOR VALUES IN (2);
+CREATE DATABASE restored;
+\! pg_dump regression | psql -Xq -v ON_ERROR_STOP=1 restored >/dev/null
+\connect restored
+SELECT atomic_unprotect('parted');
+SELECT flags('parted'), flags('one'), flags('two');
