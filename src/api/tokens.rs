@@ -49,8 +49,15 @@ fn verify(token: Argument<'_>, org: Argument<'_>) -> Result<Verified> {
 }
 
 /// Each issuer numbers people in its own way, so a new one's `sub` can be someone else's old one.
-fn check_inherited_subject(organization: &Organization, issuer: &Issuer, claims: &TokenClaims) -> Result<Option<Id>> {
-    let inherited = |sub| named::member_by_external_id(organization.id, sub).filter(|id| issuer.has_inherited(*id, sub));
+fn check_inherited_subject(
+    organization: &Organization,
+    issuer: &Issuer,
+    claims: &TokenClaims,
+) -> Result<Option<Id>> {
+    let inherited = |sub| {
+        named::member_by_external_id(organization.id, sub)
+            .filter(|id| issuer.has_inherited(*id, sub))
+    };
     let member = claims.sub.as_deref().and_then(inherited).and_then(|id| organization.member(id));
     let Some((member, email)) = member.zip(claims.email.as_deref()) else { return Ok(None) };
     if !member.email.eq_ignore_ascii_case(email) {
@@ -132,10 +139,20 @@ fn verified_token(token: Argument<'_>, org: Argument<'_>) -> JsonB {
 
 /// Its second half. It is not strict, so that no NULL can skip it and leave the last member acting.
 #[pg_extern(sql = false)]
-fn start_token_identity(organization: Option<i64>, member: Option<i64>, expires: Option<f64>, is_local: Option<bool>) {
+fn start_token_identity(
+    organization: Option<i64>,
+    member: Option<i64>,
+    expires: Option<f64>,
+    is_local: Option<bool>,
+) {
     answer(|| {
         let organization = store::organization(required("organization", organization)?);
-        start(&organization, required("member", member)?, required("exp", expires)?, required("is_local", is_local)?)
+        start(
+            &organization,
+            required("member", member)?,
+            required("exp", expires)?,
+            required("is_local", is_local)?,
+        )
     })
 }
 

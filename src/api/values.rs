@@ -138,8 +138,8 @@ fn protection(
     ),
 > {
     let policy = StoredPolicy::in_force(table, POLICY);
-    let found =
-        policy.as_ref().and_then(|policy| protection_in(policy.using()?, table)).map(|protection| {
+    let found = policy.as_ref().and_then(|policy| protection_in(policy.using()?, table)).map(
+        |protection| {
             let RuleText { resources, level, follows, .. } = protection.rule().clone();
             let (scope, key) = match protection {
                 Protection::Columns(call) => {
@@ -148,7 +148,8 @@ fn protection(
                 Protection::Parent(_, parent) => (None, Some(parent.named.column)),
             };
             (resources.into_iter().next().unwrap_or_default(), level, follows, scope, key)
-        });
+        },
+    );
     TableIterator::new(found)
 }
 

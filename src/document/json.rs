@@ -101,7 +101,9 @@ impl<'a> Node<'a> {
             let step = if outer.raw.get().starts_with('{') {
                 let dot = if path.is_empty() { "" } else { "." };
                 let found = outer.parts().in_pairs().find(|(_, value)| holds_it(value));
-                found.map(|(key, value)| (format!("{dot}{}", shortened(key.raw.get().trim_matches('"'))), value))
+                found.map(|(key, value)| {
+                    (format!("{dot}{}", shortened(key.raw.get().trim_matches('"'))), value)
+                })
             } else {
                 let found = outer.parts().enumerate().find(|(_, item)| holds_it(item));
                 found.map(|(at, item)| (format!("[{at}]"), item))
@@ -119,7 +121,8 @@ impl<'a> Node<'a> {
         let line = before.matches('\n').count() + 1;
         let column = before.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
         let path = self.path();
-        let path = if path.is_empty() { "the top of the document".to_owned() } else { quoted(&path) };
+        let path =
+            if path.is_empty() { "the top of the document".to_owned() } else { quoted(&path) };
         Error { message: format!("{} at line {line} column {column}", error.message), ..error }
             .detail(format!("This is at {path}."))
     }

@@ -228,7 +228,9 @@ impl<'c> Reader<'c> {
         form.optional("description", Node::text)?;
         self.add(node, Kind::Role, &[&name], form.fields)?;
 
-        for (key, level) in object.get("permissions").map_or(Ok(Parts::default()), Node::entries)?.in_pairs() {
+        for (key, level) in
+            object.get("permissions").map_or(Ok(Parts::default()), Node::entries)?.in_pairs()
+        {
             let resource = key.checked(|text| self.resources.find(text).cloned())?;
             if !level.is_blank() {
                 let mut fields = Fields::default();
@@ -354,9 +356,7 @@ impl<'c> Reader<'c> {
             let mut form = self.form(Kind::Folder, &[env, &path], Some(&object));
             form.external_id()?;
             self.add(&node, Kind::Folder, &[env, &path], form.fields)?;
-            object
-                .list("access")?
-                .try_for_each(|entry| self.access_entry(env, &path, &entry))?;
+            object.list("access")?.try_for_each(|entry| self.access_entry(env, &path, &entry))?;
             paths.push(path);
         }
         for (node, path) in folders.zip(&paths) {

@@ -56,11 +56,17 @@ impl OrganizationMember {
     pub fn finds(&self, visible: &FolderSet, env: Id, folder: Option<Id>) -> bool {
         let parent = |folder: &Id| locations::parent_of_new_folder(env, *folder);
         visible.contains(folder)
-            || std::iter::successors(folder, parent).take(MAX_DEPTH).any(|own| visible.contains(Some(own)))
+            || std::iter::successors(folder, parent)
+                .take(MAX_DEPTH)
+                .any(|own| visible.contains(Some(own)))
     }
 
     /// Whether secure folder mode leaves the member the contents of all these folders.
-    pub fn finds_all(&self, env: &Environment, folders: impl IntoIterator<Item = Option<Id>>) -> bool {
+    pub fn finds_all(
+        &self,
+        env: &Environment,
+        folders: impl IntoIterator<Item = Option<Id>>,
+    ) -> bool {
         let visible = self.contents(env);
         folders.into_iter().all(|folder| self.finds(&visible, env.id, folder))
     }

@@ -78,7 +78,9 @@ fn read_whole(part: &str) -> Option<Value> {
         match value {
             Value::String(text) => text.contains('\0'),
             Value::Array(items) => items.iter().any(has_nul),
-            Value::Object(fields) => fields.iter().any(|(key, value)| key.contains('\0') || has_nul(value)),
+            Value::Object(fields) => {
+                fields.iter().any(|(key, value)| key.contains('\0') || has_nul(value))
+            }
             Value::Null | Value::Bool(_) | Value::Number(_) => false,
         }
     }
@@ -200,7 +202,10 @@ fn check_claims(claims: &TokenClaims, issuer: &Issuer, now: f64) -> Result<()> {
         ))
     } else if let Some(claim) = unmet(&issuer.required_claims(), &claims.all) {
         Err(refused(
-            format!("Its claim {} does not have the value that the organization requires.", quoted(claim)),
+            format!(
+                "Its claim {} does not have the value that the organization requires.",
+                quoted(claim)
+            ),
             "Ask for a token of this organization, or correct \"require\" with atomic_configure_sign_in().",
         ))
     } else {

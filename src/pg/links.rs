@@ -58,7 +58,8 @@ impl Row<'_> {
         mut visit: impl FnMut(Row<'_>) -> Option<T>,
     ) -> Option<T> {
         // A partition can number its columns differently from its table.
-        let own_number = |link: Link| self.table().number_of(&column_name(reference.table, link.key));
+        let own_number =
+            |link: Link| self.table().number_of(&column_name(reference.table, link.key));
         let values = self.parameters(reference.links().map(own_number))?;
         let tests = reference.tests_in_sql(
             |at, _| format!("${}", at + 1),
@@ -67,7 +68,9 @@ impl Row<'_> {
         let name = qualified_name(child.oid());
         let query = format!("SELECT child.*::{name} FROM {name} child WHERE {tests}");
         // SAFETY: each value has its column's type, and each result is a whole row of the child.
-        unsafe { sql::find_unfiltered(child, &query, &values, |row| with_whole(child, row, &mut visit)) }
+        unsafe {
+            sql::find_unfiltered(child, &query, &values, |row| with_whole(child, row, &mut visit))
+        }
     }
 
     /// `None` if any of the columns is NULL, and so refers to nothing.

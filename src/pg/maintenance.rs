@@ -28,7 +28,10 @@ impl Maintenance {
         let (mut user, mut context) = (Oid::INVALID, 0);
         GetUserIdAndSecContext(&mut user, &mut context);
         let has = |flag: u32| context as u32 & flag != 0;
-        match (has(pg_sys::SECURITY_RESTRICTED_OPERATION), has(pg_sys::SECURITY_LOCAL_USERID_CHANGE)) {
+        match (
+            has(pg_sys::SECURITY_RESTRICTED_OPERATION),
+            has(pg_sys::SECURITY_LOCAL_USERID_CHANGE),
+        ) {
             (false, _) => None,
             (true, false) => Some(Self::For(user)),
             (true, true) => Some(Self::Nested),
@@ -53,12 +56,15 @@ impl Maintenance {
 fn locked_tables() -> Vec<(Oid, c_int)> {
     // SAFETY: the list has as many entries as it says, and a backend has its process record.
     unsafe {
-        let leader = (*pg_sys::MyProc).lockGroupLeader.as_ref().map_or(pg_sys::MyProcPid, |own| own.pid);
+        let leader =
+            (*pg_sys::MyProc).lockGroupLeader.as_ref().map_or(pg_sys::MyProcPid, |own| own.pid);
         let all = pg_sys::GetLockStatusData();
         let held = std::slice::from_raw_parts((*all).locks, (*all).nelements as usize).iter();
         let tables = held
             .filter(|lock| [pg_sys::MyProcPid, leader].contains(&lock.pid))
-            .filter(|lock| u32::from(lock.locktag.locktag_type) == pg_sys::LockTagType::LOCKTAG_RELATION)
+            .filter(|lock| {
+                u32::from(lock.locktag.locktag_type) == pg_sys::LockTagType::LOCKTAG_RELATION
+            })
             .map(|lock| (Oid::from(lock.locktag.locktag_field2), lock.holdMask))
             .collect();
         pg_sys::pfree((*all).locks.cast());

@@ -32,8 +32,21 @@ impl StoredPolicy {
             let catalog = PgRelation::with_lock(CATALOG, share);
             let (mut key, equal) = (pg_sys::ScanKeyData::default(), pg_sys::BTEqualStrategyNumber);
             let column = Table::from(&catalog).column_named(c"polrelid").attnum;
-            pg_sys::ScanKeyInit(&mut key, column, equal as u16, pg_sys::F_OIDEQ.into(), table.into());
-            let scan = pg_sys::systable_beginscan(catalog.as_ptr(), BY_TABLE, true, null_mut(), 1, &mut key);
+            pg_sys::ScanKeyInit(
+                &mut key,
+                column,
+                equal as u16,
+                pg_sys::F_OIDEQ.into(),
+                table.into(),
+            );
+            let scan = pg_sys::systable_beginscan(
+                catalog.as_ptr(),
+                BY_TABLE,
+                true,
+                null_mut(),
+                1,
+                &mut key,
+            );
             let mut rows = std::iter::from_fn(|| pg_sys::systable_getnext(scan).as_mut());
             let found = rows.find_map(|tuple| {
                 let row = Row::new(Table::from(&catalog), tuple);
@@ -43,10 +56,8 @@ impl StoredPolicy {
                     })
                 };
                 let oid = row.get(c"oid").oid()?;
-                (CStr::from_ptr(row.get(c"polname").datum()?.cast_mut_ptr()) == name).then(|| Self {
-                    oid,
-                    using: expression(c"polqual"),
-                    check: expression(c"polwithcheck"),
+                (CStr::from_ptr(row.get(c"polname").datum()?.cast_mut_ptr()) == name).then(|| {
+                    Self { oid, using: expression(c"polqual"), check: expression(c"polwithcheck") }
                 })
             });
             pg_sys::systable_endscan(scan);

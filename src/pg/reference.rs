@@ -62,7 +62,9 @@ impl Reference {
 
     /// The FROM and WHERE that find the row, as `parent`. `value` spells what each link is compared with.
     pub fn lookup_in_sql(&self, value: impl Fn(usize, Link) -> String) -> Option<String> {
-        let key = |_, link: Link| format!("parent.{}", quote_identifier(column_name(self.table, link.key)));
+        let key = |_, link: Link| {
+            format!("parent.{}", quote_identifier(column_name(self.table, link.key)))
+        };
         let source = Table::from(&relation::try_open(self.table)?).as_source();
         Some(format!("FROM {source} parent WHERE {}", self.tests_in_sql(key, value)?))
     }
@@ -74,7 +76,12 @@ impl Reference {
         column: impl Fn(usize, Link) -> String,
     ) -> Option<String> {
         let test = |(at, link): (usize, Link)| {
-            Some(format!("{} {} {}", key(at, link), operator_in_sql(link.operator)?, column(at, link)))
+            Some(format!(
+                "{} {} {}",
+                key(at, link),
+                operator_in_sql(link.operator)?,
+                column(at, link)
+            ))
         };
         Some(self.links().enumerate().map(test).collect::<Option<Vec<_>>>()?.join(" AND "))
     }

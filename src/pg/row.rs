@@ -109,9 +109,8 @@ impl<'a> Row<'a> {
     /// An integer as a number, and anything else as the text that Postgres prints, whoever asks.
     pub fn json(self, number: i16) -> serde_json::Value {
         // SAFETY: the tuple has this descriptor, and this is called only if the column exists.
-        let text = || unsafe {
-            owned(pg_sys::SPI_getvalue(self.tuple, self.descriptor(), number.into()))
-        };
+        let text =
+            || unsafe { owned(pg_sys::SPI_getvalue(self.tuple, self.descriptor(), number.into())) };
         match self.table.column(number).map(|column| base_type(column.atttypid)) {
             None => serde_json::Value::Null,
             Some(pg_sys::INT2OID | pg_sys::INT4OID | pg_sys::INT8OID) => {
@@ -154,7 +153,8 @@ impl<'a> Row<'a> {
                 return false;
             };
             let wanted = pg_sys::TYPECACHE_EQ_OPR_FINFO as i32;
-            let equals = &raw mut (*pg_sys::lookup_type_cache(base_type(column.atttypid), wanted)).eq_opr_finfo;
+            let equals = &raw mut (*pg_sys::lookup_type_cache(base_type(column.atttypid), wanted))
+                .eq_opr_finfo;
             (*equals).fn_oid != Oid::INVALID
                 && pg_sys::FunctionCall2Coll(equals, column.attcollation, a, b).value() != 0
         }

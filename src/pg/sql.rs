@@ -95,7 +95,16 @@ pub(super) unsafe fn run<T>(
         };
         let (datums, nulls) = (prepared.datums.as_mut_ptr(), prepared.nulls.as_ptr());
         let (plan, fires_triggers) = (prepared.plan, true);
-        pg_sys::SPI_execute_snapshot(plan, datums, nulls, given, null_mut(), is_read_only, fires_triggers, 0);
+        pg_sys::SPI_execute_snapshot(
+            plan,
+            datums,
+            nulls,
+            given,
+            null_mut(),
+            is_read_only,
+            fires_triggers,
+            0,
+        );
         first_column().next().map(read)
     })
 }

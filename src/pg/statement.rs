@@ -131,7 +131,9 @@ fn reads_like_a_cascade() -> bool {
 /// Whether the client, or a function, can leave the running statement idle between two of its rows.
 pub fn is_in_cursor() -> bool {
     // SAFETY: the active portal is null or valid, and has its name.
-    unsafe { pg_sys::ActivePortal.as_ref().is_some_and(|portal| portal.visible && *portal.name != 0) }
+    unsafe {
+        pg_sys::ActivePortal.as_ref().is_some_and(|portal| portal.visible && *portal.name != 0)
+    }
 }
 
 fn is_under_cascade() -> bool {

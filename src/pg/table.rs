@@ -109,7 +109,8 @@ impl<'a> Table<'a> {
     fn columns_among(self, set: *const pg_sys::Bitmapset) -> Vec<i16> {
         let first = pg_sys::FirstLowInvalidHeapAttributeNumber;
         // SAFETY: callers pass a set that is valid or null, which is the empty set.
-        let is_member = |number: &i16| unsafe { pg_sys::bms_is_member(i32::from(*number) - first, set) };
+        let is_member =
+            |number: &i16| unsafe { pg_sys::bms_is_member(i32::from(*number) - first, set) };
         self.columns().map(|column| column.attnum).filter(is_member).collect()
     }
 

@@ -137,7 +137,8 @@ pub fn attempt<T>(work: impl FnOnce() -> T) -> Option<T> {
     // were current are put back, as PL/pgSQL does for an exception block.
     unsafe {
         let (memory, owner) = (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner);
-        let resume = || (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner) = (memory, owner);
+        let resume =
+            || (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner) = (memory, owner);
         pg_sys::BeginInternalSubTransaction(std::ptr::null());
         pg_sys::CurrentMemoryContext = memory;
         // Whoever catches an error aborts one level, so ours must be gone before it is thrown on.

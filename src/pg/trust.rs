@@ -38,7 +38,11 @@ pub fn init() {
     RECORD.store(settings::records().into_iter().find(is_ours).unwrap_or_default().cast(), Relaxed);
     // SAFETY: a backend has one thread, and the hook lives as long as it does.
     unsafe {
-        LOADED_LATE.store(!pg_sys::InitializingParallelWorker && !pg_sys::process_shared_preload_libraries_in_progress, Relaxed);
+        LOADED_LATE.store(
+            !pg_sys::InitializingParallelWorker
+                && !pg_sys::process_shared_preload_libraries_in_progress,
+            Relaxed,
+        );
         EARLIER_HOOK.get_or_init(|| pg_sys::ExecutorRun_hook);
         pg_sys::ExecutorRun_hook = Some(on_run);
     }
@@ -61,16 +65,25 @@ pub fn vouching_role() -> Option<Oid> {
 /// whether it has the clause as that is committed.
 pub fn lock_function(function: Oid, is_exclusive: bool) -> bool {
     let mode = if is_exclusive { pg_sys::ExclusiveLock } else { pg_sys::RowShareLock };
-    let (cache, column) = (pg_sys::SysCacheIdentifier::PROCOID as i32, pg_sys::Anum_pg_proc_proconfig as i16);
+    let (cache, column) =
+        (pg_sys::SysCacheIdentifier::PROCOID as i32, pg_sys::Anum_pg_proc_proconfig as i16);
     // SAFETY: the row is one of pg_proc, whose column is a text array, and is released once it has been read.
     unsafe {
-        pg_sys::LockDatabaseObject(pg_sys::ProcedureRelationId, function, 0, mode as pg_sys::LOCKMODE);
-        let Some(row) = pg_sys::SearchSysCache1(cache, function.into()).as_mut() else { return false };
+        pg_sys::LockDatabaseObject(
+            pg_sys::ProcedureRelationId,
+            function,
+            0,
+            mode as pg_sys::LOCKMODE,
+        );
+        let Some(row) = pg_sys::SearchSysCache1(cache, function.into()).as_mut() else {
+            return false;
+        };
         let mut is_null = true;
         let clauses = pg_sys::SysCacheGetAttr(cache, row, column, &mut is_null);
         let clauses = pgrx::Array::<&[u8]>::from_datum(clauses, is_null);
         let is_marked = clauses.is_some_and(|all| {
-            let names = all.iter().flatten().filter_map(|clause| clause.split(|byte| *byte == b'=').next());
+            let names =
+                all.iter().flatten().filter_map(|clause| clause.split(|byte| *byte == b'=').next());
             names.into_iter().any(|name| name.eq_ignore_ascii_case(NAME.to_bytes()))
         });
         pg_sys::ReleaseSysCache(row);
@@ -95,7 +108,8 @@ pub fn unproven_role() -> Option<Oid> {
     // SAFETY: the record is null or the setting's own, and the rest reads variables.
     unsafe {
         let record = RECORD.load(Relaxed).as_ref().filter(|record| *record.variable)?;
-        let is_in_its_function = pg_sys::InLocalUserIdChange() && record.gen_.srole == pg_sys::GetUserId();
+        let is_in_its_function =
+            pg_sys::InLocalUserIdChange() && record.gen_.srole == pg_sys::GetUserId();
         (pg_sys::ParallelWorkerNumber >= 0 && LOADED_LATE.load(Relaxed) && is_in_its_function)
             .then_some(record.gen_.srole)
     }

@@ -120,8 +120,7 @@ impl Column<'_> {
             let agrees = self.collation == Oid::INVALID || self.collation == test.inputcollid;
             let comparison = self.comparison(operator).filter(|_| is_known && agrees)?;
             let is_safe = || {
-                planning.is_promotable(filter)
-                    || safety::may_search(self.index, self.at, operator)
+                planning.is_promotable(filter) || safety::may_search(self.index, self.at, operator)
             };
             is_safe().then_some((value, comparison))
         }
@@ -173,7 +172,9 @@ impl<'plan> Candidates<'plan> {
     ) -> Self {
         let mut found = Self { all: Vec::new(), clauses: vec![policy] };
         let is_usable = |index: &&IndexOptInfo| {
-            index.relam == pg_sys::BTREE_AM_OID && !index.hypothetical && planning.is_complete(index)
+            index.relam == pg_sys::BTREE_AM_OID
+                && !index.hypothetical
+                && planning.is_complete(index)
         };
         for index in planning.indexes().filter(is_usable) {
             let keys = key_columns(index);

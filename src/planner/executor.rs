@@ -58,8 +58,13 @@ unsafe extern "C-unwind" fn prepare(node: *mut PlanState, found: *mut c_void) ->
         let mut has_policy = false;
         pg_sys::planstate_tree_walker(node, Some(prepare), from_mut(&mut has_policy).cast());
         match (*node).type_ {
-            T_SeqScanState | T_SampleScanState | T_IndexScanState | T_IndexOnlyScanState
-            | T_BitmapHeapScanState | T_TidScanState | T_TidRangeScanState
+            T_SeqScanState
+            | T_SampleScanState
+            | T_IndexScanState
+            | T_IndexOnlyScanState
+            | T_BitmapHeapScanState
+            | T_TidScanState
+            | T_TidRangeScanState
                 if applies_policy(&*node.cast()) =>
             {
                 has_policy = true;

@@ -13,8 +13,8 @@ mod order;
 mod parent_keys;
 mod parents;
 mod paths;
-mod recipe;
 mod recheck;
+mod recipe;
 mod replan;
 mod safety;
 mod scan;
@@ -109,8 +109,10 @@ unsafe extern "C-unwind" fn on_paths(
             return;
         }
         let planning = Planning::new(root, rel);
-        let is_protected = planning.with_table(|table| table.policy(POLICY).is_some()) == Some(true);
-        if (*entry).inh || !is_protected || !planning.filters().any(|own| planning.is_security(own)) {
+        let is_protected =
+            planning.with_table(|table| table.policy(POLICY).is_some()) == Some(true);
+        if (*entry).inh || !is_protected || !planning.filters().any(|own| planning.is_security(own))
+        {
             return;
         }
         let is_current_of =

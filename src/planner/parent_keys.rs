@@ -41,7 +41,10 @@ pub fn call(child: Oid, reference: &Reference, kind: Oid, collation: Oid) -> Opt
             constant(OIDOID, roles::current().into()),
         ]);
         let array = pg_sys::get_array_type(kind);
-        Some(pg_sys::makeFuncExpr(lister, array, arguments, collation, collation, MADE_BY_PLANNER).cast())
+        Some(
+            pg_sys::makeFuncExpr(lister, array, arguments, collation, collation, MADE_BY_PLANNER)
+                .cast(),
+        )
     }
 }
 
@@ -52,7 +55,10 @@ fn parent_keys(call: FunctionCall<'_>) -> Datum {
         let (distinct, at) = if arguments.get(0).bool() { ("DISTINCT", 1) } else { ("", 3) };
         let table = relation::try_open(required("table", arguments.get(at).oid())?);
         let number = arguments.get(at + 1).int() as i16;
-        let table = table.as_ref().filter(|own| own.is_table() || own.is_partitioned_table()).map(Table::from);
+        let table = table
+            .as_ref()
+            .filter(|own| own.is_table() || own.is_partitioned_table())
+            .map(Table::from);
         let table = table
             .filter(|table| table.columns().any(|column| column.attnum == number))
             .ok_or_else(|| Error::bad_value("there is no such column"))?;
@@ -68,9 +74,11 @@ fn parent_keys(call: FunctionCall<'_>) -> Datum {
             )
         };
         let reader = arguments.get(6).oid().filter(|_| is_from_plan).unwrap_or_else(roles::current);
-        let (column, source) = (quote_identifier(column_name(table.oid(), number)), table.as_source());
+        let (column, source) =
+            (quote_identifier(column_name(table.oid(), number)), table.as_source());
         let query = format!("SELECT ARRAY(SELECT {distinct} {column}::{kind} FROM {source})");
-        sql::array_opened_by(reader, &query).ok_or_else(|| Error::bad_value("there is no such array"))
+        sql::array_opened_by(reader, &query)
+            .ok_or_else(|| Error::bad_value("there is no such array"))
     })
 }
 

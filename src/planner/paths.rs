@@ -4,7 +4,8 @@ use std::ffi::CString;
 use std::ptr::{from_mut, null_mut};
 
 use pgrx::pg_sys::{
-    self, BitmapHeapScan, CustomPath, CustomScan, List, NodeTag, Path, Plan, PlannerInfo, RelOptInfo, RestrictInfo,
+    self, BitmapHeapScan, CustomPath, CustomScan, List, NodeTag, Path, Plan, PlannerInfo,
+    RelOptInfo, RestrictInfo,
 };
 use pgrx::{PgBox, pg_guard};
 
@@ -70,7 +71,8 @@ pub fn add<'plan>(planning: Planning<'plan>, policy: &'plan RestrictInfo, call: 
 fn columns_read(planning: Planning<'_>) -> Option<(Vec<i16>, Vec<i16>)> {
     // SAFETY: each relation has its target.
     let output = unsafe { (*planning.rel().reltarget).exprs };
-    let filters = planning.filters().chain(planning.join_filters()).map(|filter| filter.clause.cast());
+    let filters =
+        planning.filters().chain(planning.join_filters()).map(|filter| filter.clause.cast());
     let wanted = planning.columns_in(filters.chain([output.cast()]));
     let is_read = |number: &i16| wanted.contains(&0) || wanted.contains(number);
     let columns = planning.with_table(|table| {
@@ -335,7 +337,10 @@ unsafe fn searched_first(filters: *mut List, search: &BitmapHeapScan) -> *mut Li
     unsafe {
         let mut filters: Vec<_> = items::<RestrictInfo>(filters).collect();
         filters.sort_by_cached_key(|filter| {
-            (filter.security_level, !pg_sys::list_member(search.bitmapqualorig, filter.clause.cast()))
+            (
+                filter.security_level,
+                !pg_sys::list_member(search.bitmapqualorig, filter.clause.cast()),
+            )
         });
         nodes::list(filters.into_iter().map(from_mut))
     }

@@ -49,10 +49,11 @@ pub unsafe fn watch(state: &mut pg_sys::EPQState) {
         if own.is_some_and(|plan| std::ptr::eq(plan.methods, &PLAN_METHODS.0)) {
             return;
         }
-        let plan = pgrx::PgMemoryContexts::For((*state.parentestate).es_query_cxt)
-            .switch_to(|_| {
+        let plan =
+            pgrx::PgMemoryContexts::For((*state.parentestate).es_query_cxt).switch_to(|_| {
                 let plan = PgBox::<CustomScan>::alloc_node(NodeTag::T_CustomScan).into_pg();
-                ((*plan).methods, (*plan).custom_plans) = (&PLAN_METHODS.0, nodes::list([state.plan]));
+                ((*plan).methods, (*plan).custom_plans) =
+                    (&PLAN_METHODS.0, nodes::list([state.plan]));
                 plan
             });
         state.plan = plan.cast();

@@ -94,11 +94,7 @@ fn is_plain(kind: Oid) -> bool {
 }
 
 /// Whether the index may apply the operator to one of its key columns.
-pub fn may_search(
-    index: &IndexOptInfo,
-    column: usize,
-    operator: Oid,
-) -> bool {
+pub fn may_search(index: &IndexOptInfo, column: usize, operator: Oid) -> bool {
     // SAFETY: the arrays and the list have an entry for each key column. The catalog's list holds
     // rows of pg_amproc, and is released once they have been read.
     unsafe {

@@ -16,7 +16,10 @@ pub fn paths<'plan>(planning: Planning<'plan>) -> Vec<&'plan mut Path> {
     let rel = planning.rel();
     let has_any = rel.has_eclass_joins
         && rel.baserestrict_min_security < planning.root().qual_security_level
-        || planning.filters().chain(planning.join_filters()).any(|filter| !planning.is_promotable(filter));
+        || planning
+            .filters()
+            .chain(planning.join_filters())
+            .any(|filter| !planning.is_promotable(filter));
     // SAFETY: this reads a setting.
     if !has_any || !unsafe { pg_sys::enable_bitmapscan } || !safety::is_allowed() {
         return Vec::new();

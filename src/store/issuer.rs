@@ -28,7 +28,9 @@ impl Issuer {
     }
 
     pub fn accepts(&self, audience: &str) -> bool {
-        let is_among = |more: Value| more.as_array().is_some_and(|more| more.iter().any(|one| one == audience));
+        let is_among = |more: Value| {
+            more.as_array().is_some_and(|more| more.iter().any(|one| one == audience))
+        };
         audience == self.audience || self.option(c"audiences").is_some_and(is_among)
     }
 
@@ -41,7 +43,10 @@ impl Issuer {
     }
 
     fn option(&self, name: &CStr) -> Option<Value> {
-        let find = || SIGN_IN_OPTIONS.find(&[Key::Id(self.organization)], [c"options"], |[all]| all.json_field(name));
+        let find = || {
+            SIGN_IN_OPTIONS
+                .find(&[Key::Id(self.organization)], [c"options"], |[all]| all.json_field(name))
+        };
         relation::exists(SIGN_IN_OPTIONS.table).then(find)?
     }
 

@@ -63,8 +63,11 @@ pub fn remember_new_folder(
         return;
     }
     // If the key is taken, this folder is the one that conflicts.
-    if let Some(key) = key.filter(|key| new_folder_with_key(location.environment, RowKey::Text(key)).is_none()) {
-        NEW_FOLDER_KEYS.with_borrow_mut(|keys| keys.insert((location.environment, key.to_owned()), id));
+    if let Some(key) =
+        key.filter(|key| new_folder_with_key(location.environment, RowKey::Text(key)).is_none())
+    {
+        NEW_FOLDER_KEYS
+            .with_borrow_mut(|keys| keys.insert((location.environment, key.to_owned()), id));
     }
     let (command, subtransaction) = (Moment::now().command, transaction::subtransaction());
     let folder = NewFolder { location, command, subtransaction, parent };

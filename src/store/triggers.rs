@@ -14,8 +14,8 @@ use crate::pg::function::FunctionCall;
 use crate::pg::relation::{self, suffixed};
 use crate::pg::scan::{Index, Key};
 use crate::pg::table::Table;
-use crate::pg::{settings, transaction};
 use crate::pg::trigger::{Tables, Write, before_row};
+use crate::pg::{settings, transaction};
 
 static NOTIFY: GucSetting<bool> = GucSetting::<bool>::new(false);
 

@@ -111,7 +111,8 @@ struct Merge {
 impl Merge {
     fn new(rows: &mut Rows, order: &[SortKey], indexes: &Indexes) -> Self {
         // Buffers are few, so few cursors may keep a pin each.
-        let drops_pins = [&indexes.open, &indexes.listed].iter().all(|own| rows.drops_pins(own.index));
+        let drops_pins =
+            [&indexes.open, &indexes.listed].iter().all(|own| rows.drops_pins(own.index));
         let limit = if drops_pins { max_cursors() } else { max_cursors().min(16) };
         let filter = rows.filter();
         let (count, ranges) = (Ranges::count(filter, indexes), Ranges::of(filter, indexes));

@@ -75,7 +75,8 @@ unsafe fn try_patterns(node: *mut BitmapIndexScanState) {
         {
             return;
         }
-        let arrays = || (0..scan.biss_NumArrayKeys as usize).map(|at| &*scan.biss_ArrayKeys.add(at));
+        let arrays =
+            || (0..scan.biss_NumArrayKeys as usize).map(|at| &*scan.biss_ArrayKeys.add(at));
         for key in (0..scan.biss_NumScanKeys as usize).map(|at| scan.biss_ScanKeys.add(at)) {
             let kind = *index.rd_opcintype.add((*key).sk_attno as usize - 1);
             if ![pg_sys::TEXTOID, pg_sys::VARCHAROID, pg_sys::BPCHAROID].contains(&kind) {
@@ -93,7 +94,12 @@ unsafe fn try_patterns(node: *mut BitmapIndexScanState) {
             memory.switch_to(|_| {
                 let empty = "".into_datum().unwrap_or(0.into());
                 for value in values {
-                    pg_sys::FunctionCall2Coll(&mut (*key).sk_func, (*key).sk_collation, empty, value);
+                    pg_sys::FunctionCall2Coll(
+                        &mut (*key).sk_func,
+                        (*key).sk_collation,
+                        empty,
+                        value,
+                    );
                 }
             });
         }

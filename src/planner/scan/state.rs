@@ -10,10 +10,10 @@ use super::bitmap::Bitmap;
 use super::cursor::Step;
 use super::ordered::Ordered;
 use super::ranges::Range;
-use super::{recipe_in, search};
 use super::rows::Rows;
 use super::sequence::Sequence;
 use super::shared::Share;
+use super::{recipe_in, search};
 use crate::model::error::{Error, Kind};
 use crate::pg::errors::raise;
 use crate::pg::expression::{Expression, items};
@@ -74,7 +74,8 @@ impl Scan {
             if !(*executor).es_epq_active.is_null() {
                 accept_any_slot(node);
             }
-            let lock = (*pg_sys::rt_fetch(plan.scan.scanrelid, (*executor).es_range_table)).rellockmode;
+            let lock =
+                (*pg_sys::rt_fetch(plan.scan.scanrelid, (*executor).es_range_table)).rellockmode;
             let accesses = recipe.strategy.accesses();
             let indexes = accesses.iter().map(|own| pg_sys::index_open(own.index, lock)).collect();
             let mut values = vec![None; clauses.len()];
@@ -139,7 +140,8 @@ impl Scan {
     #[inline]
     pub fn next(&mut self, is_forward: bool) -> *mut TupleTableSlot {
         // SAFETY: a backend has one thread. After an error, its handler chooses the context.
-        let outer = unsafe { std::ptr::replace(&raw mut pg_sys::CurrentMemoryContext, self.memory) };
+        let outer =
+            unsafe { std::ptr::replace(&raw mut pg_sys::CurrentMemoryContext, self.memory) };
         let is_found = match self.history.take() {
             None => self.next_new(),
             Some(mut history) => {

@@ -63,7 +63,8 @@ fn record(write: Write<'_>, member: &OrganizationMember) -> Result<()> {
     match sight {
         Sight::Seen => {
             details["key"] = key_of(row);
-            if let Some(before) = write.old().map(key_of).filter(|before| *before != details["key"]) {
+            if let Some(before) = write.old().map(key_of).filter(|before| *before != details["key"])
+            {
                 details["previous_key"] = before;
             }
         }

@@ -47,7 +47,9 @@ impl ColumnLevels<'_> {
     pub fn demand(&self, write: Write<'_>) -> Result<()> {
         let table = write.row().table();
         let mut withheld = self.withheld(table)?.into_iter();
-        let Some((column, level)) = withheld.find(|(column, _)| sets(write, *column)) else { return Ok(()) };
+        let Some((column, level)) = withheld.find(|(column, _)| sets(write, *column)) else {
+            return Ok(());
+        };
         let deed = format!(
             "set column {} of table {}",
             quoted(&column_name(table.oid(), column)),

@@ -74,7 +74,9 @@ fn changes_a_key(write: Write<'_>) -> bool {
     table.incoming_keys().next().is_some()
         && match write {
             Write::Insert { .. } | Write::Delete { .. } => true,
-            Write::Update { old, new } => table.key_columns().into_iter().any(|column| old.differs(new, column)),
+            Write::Update { old, new } => {
+                table.key_columns().into_iter().any(|column| old.differs(new, column))
+            }
         }
 }
 
@@ -82,22 +84,28 @@ fn changes_a_key(write: Write<'_>) -> bool {
 pub fn note(write: Write<'_>, member: Option<&OrganizationMember>) -> Result<()> {
     let Some(old) = write.old().filter(|_| changes_a_key(write)) else { return Ok(()) };
     let (table, subtransaction) = (old.table(), transaction::subtransaction());
-    let mut departure = Departure { table: table.root(), member: None, sight: Sight::Outside, scope: None };
+    let mut departure =
+        Departure { table: table.root(), member: None, sight: Sight::Outside, scope: None };
     if let Some(member) = member.filter(|_| protection(table).is_some()) {
         let found = Location::unfiltered(old, member, Snapshot::Next)?;
         (departure.member, departure.sight) = (Some(member.record.id), sight(&found, member));
         departure.scope = found.location().map(|at| at.scope);
         for key in table.incoming_keys().filter(|key| key.can_wait) {
-            if let Some(follower) = Follower::by(&key, table)?.filter(|own| own.has_rows_under(old)) {
+            if let Some(follower) = Follower::by(&key, table)?.filter(|own| own.has_rows_under(old))
+            {
                 let (parent, children) = (SavedRow::of(old), follower.table().root());
-                ABANDONED.with_borrow_mut(|all| all.push(Rc::new(Abandonment { parent, children, subtransaction })));
+                ABANDONED.with_borrow_mut(|all| {
+                    all.push(Rc::new(Abandonment { parent, children, subtransaction }))
+                });
             }
         }
     }
     let last_statement = Moment::now().statement_time;
-    DEPARTURES.with_borrow_mut(|all| match all.iter_mut().find(|noted| noted.departure == departure) {
-        Some(noted) => noted.last_statement = last_statement,
-        None => all.push(Noted { departure, subtransaction, last_statement }),
+    DEPARTURES.with_borrow_mut(|all| {
+        match all.iter_mut().find(|noted| noted.departure == departure) {
+            Some(noted) => noted.last_statement = last_statement,
+            None => all.push(Noted { departure, subtransaction, last_statement }),
+        }
     });
     Ok(())
 }
@@ -111,11 +119,15 @@ pub fn sight(found: &Whereabouts, member: &OrganizationMember) -> Sight {
         Whereabouts::Gone(parents) => {
             let (table, now) = (relation::root_of(*parents), Moment::now().statement_time);
             let worst = DEPARTURES.with_borrow(|all| {
-                let recent = all.iter().filter(|noted| Some(noted.departure.table) == table && noted.last_statement == now);
+                let recent = all.iter().filter(|noted| {
+                    Some(noted.departure.table) == table && noted.last_statement == now
+                });
                 recent.map(|noted| noted.departure.sight_of(member)).max()
             });
             // Flows leave no note, and a member deletes only those that they see.
-            worst.unwrap_or_else(|| if Caller::now().is_operator() { Sight::Hidden } else { Sight::Seen })
+            worst.unwrap_or_else(|| {
+                if Caller::now().is_operator() { Sight::Hidden } else { Sight::Seen }
+            })
         }
     }
 }
@@ -140,7 +152,10 @@ pub fn check_adoption(
     let root = table.root();
     let (were_seen, stay_in_scope) = DEPARTURES.with_borrow(|all| {
         let gone = || all.iter().map(|noted| &noted.departure).filter(|gone| gone.table == root);
-        (gone().all(|gone| gone.sight_of(member) == Sight::Seen), gone().all(|gone| gone.scope == Some(to.scope)))
+        (
+            gone().all(|gone| gone.sight_of(member) == Sight::Seen),
+            gone().all(|gone| gone.scope == Some(to.scope)),
+        )
     });
     if were_seen && stay_in_scope {
         return Ok(());
@@ -152,8 +167,12 @@ pub fn check_adoption(
         if were_seen {
             return followers::demand_levels(new, member, env);
         }
-        let deed = format!("take over rows of table {}", quoted(&follower.table().name_for_users()));
-        return Err(Error::denied(&deed, "This transaction has removed a parent that the member did not see."));
+        let deed =
+            format!("take over rows of table {}", quoted(&follower.table().name_for_users()));
+        return Err(Error::denied(
+            &deed,
+            "This transaction has removed a parent that the member did not see.",
+        ));
     }
     Ok(())
 }
@@ -170,7 +189,10 @@ pub fn refuse_while_orphaned(table: Table<'_>) -> Result<()> {
     });
     for noted in waiting {
         if noted.is_unresolved(&member)? {
-            return Err(parent_is_gone(&format!("change table {}", quoted(&table.name_for_users()))));
+            return Err(parent_is_gone(&format!(
+                "change table {}",
+                quoted(&table.name_for_users())
+            )));
         }
     }
     // What has resolved an older subtransaction's could still be rolled back.
@@ -198,7 +220,8 @@ fn lineage(table: Table<'_>) -> Vec<Oid> {
         Protection::Parent(_, reference) => Some(reference.table),
         Protection::Columns(_) => None,
     };
-    let tables = std::iter::successors(Some(table.oid()), parent).take(super::location::MAX_PARENTS);
+    let tables =
+        std::iter::successors(Some(table.oid()), parent).take(super::location::MAX_PARENTS);
     tables.filter_map(relation::root_of).collect()
 }
 

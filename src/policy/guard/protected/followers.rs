@@ -26,7 +26,9 @@ impl Follower {
     /// `None` unless the key's table is protected, and follows `parent`.
     pub fn by(key: &IncomingKey, parent: Table<'_>) -> Result<Option<Self>> {
         let Some(table) = relation::try_open(key.from) else { return Ok(None) };
-        let Some(Protection::Parent(rule, reference)) = protection((&table).into()) else { return Ok(None) };
+        let Some(Protection::Parent(rule, reference)) = protection((&table).into()) else {
+            return Ok(None);
+        };
         if relation::root_of(reference.table) != Some(parent.root()) {
             return Ok(None);
         }
@@ -52,17 +54,26 @@ impl Follower {
         Ok(matches!(found, Some(Whereabouts::Gone(table)) if table == self.reference.table))
     }
 
-    fn columns<'a>(&'a self, member: &'a OrganizationMember, env: Option<&'a Environment>) -> ColumnLevels<'a> {
+    fn columns<'a>(
+        &'a self,
+        member: &'a OrganizationMember,
+        env: Option<&'a Environment>,
+    ) -> ColumnLevels<'a> {
         ColumnLevels { member, resources: &self.rule.resources, env }
     }
 
     fn needs_levels(&self, member: &OrganizationMember, env: Option<&Environment>) -> Result<bool> {
-        Ok(!self.columns(member, env).withheld(self.table())?.is_empty() || need_levels(self.table(), member, env)?)
+        Ok(!self.columns(member, env).withheld(self.table())?.is_empty()
+            || need_levels(self.table(), member, env)?)
     }
 }
 
 /// Whether any table that follows this one, at any depth, has a column whose level the member lacks there.
-pub fn need_levels(parent: Table<'_>, member: &OrganizationMember, env: Option<&Environment>) -> Result<bool> {
+pub fn need_levels(
+    parent: Table<'_>,
+    member: &OrganizationMember,
+    env: Option<&Environment>,
+) -> Result<bool> {
     pgrx::check_for_interrupts!();
     for follower in Follower::all_of(parent)? {
         if follower.needs_levels(member, env)? {
@@ -73,7 +84,11 @@ pub fn need_levels(parent: Table<'_>, member: &OrganizationMember, env: Option<&
 }
 
 /// Refuses to bring a row to a scope where the member could not have inserted what follows it.
-pub fn demand_levels(parent: Row<'_>, member: &OrganizationMember, env: Option<&Environment>) -> Result<()> {
+pub fn demand_levels(
+    parent: Row<'_>,
+    member: &OrganizationMember,
+    env: Option<&Environment>,
+) -> Result<()> {
     for follower in Follower::all_of(parent.table())? {
         if !follower.needs_levels(member, env)? {
             continue;
@@ -83,7 +98,8 @@ pub fn demand_levels(parent: Row<'_>, member: &OrganizationMember, env: Option<&
             judged.and_then(|()| demand_levels(new, member, env)).err()
         });
         if let Some(refusal) = refusal {
-            return Err(refusal.hint("Its rows move with their parent, and count as new where they arrive."));
+            return Err(refusal
+                .hint("Its rows move with their parent, and count as new where they arrive."));
         }
     }
     Ok(())

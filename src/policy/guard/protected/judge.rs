@@ -32,9 +32,14 @@ pub struct Judge<'a> {
 
 impl<'a> Judge<'a> {
     /// `arguments` are those of the table's guard.
-    pub fn new(member: &'a OrganizationMember, write: Write<'_>, arguments: &[&CStr]) -> Result<Self> {
+    pub fn new(
+        member: &'a OrganizationMember,
+        write: Write<'_>,
+        arguments: &[&CStr],
+    ) -> Result<Self> {
         let table = write.row().table();
-        let (Some(protection), &[insert, update, delete, ..]) = (protection(table), arguments) else {
+        let (Some(protection), &[insert, update, delete, ..]) = (protection(table), arguments)
+        else {
             return Err(incomplete(table));
         };
         let rule = protection.rule().parse()?;
@@ -93,7 +98,9 @@ impl<'a> Judge<'a> {
         let Some(mut at) = self.visible(Location::filtered(old, self.member)?) else {
             return self.pass_over(old).map(|()| None);
         };
-        if self.parent.is_some() && (transaction::keeps_its_snapshot() || ColumnLevels::are_set_by(write)) {
+        if self.parent.is_some()
+            && (transaction::keeps_its_snapshot() || ColumnLevels::are_set_by(write))
+        {
             let committed = self.committed(old, write, Reading::Unfiltered(Snapshot::Latest))?;
             at = committed.ok_or_else(|| moved_meanwhile(old.table()))?;
         }
@@ -140,7 +147,12 @@ impl<'a> Judge<'a> {
 
     /// Where a child is by what is committed, if the member sees that place. A column's level depends on
     /// the scope, so a write that sets one also keeps every ancestor from moving to another.
-    fn committed(&self, row: Row<'_>, write: Write<'_>, parent: Reading) -> Result<Option<Location>> {
+    fn committed(
+        &self,
+        row: Row<'_>,
+        write: Write<'_>,
+        parent: Reading,
+    ) -> Result<Option<Location>> {
         let readings = if ColumnLevels::are_set_by(write) {
             [Reading::Locked; 2]
         } else {
@@ -152,7 +164,9 @@ impl<'a> Judge<'a> {
     fn destination(&self, write: Write<'_>, from: Option<&Location>) -> Result<Location> {
         let new = write.row();
         let Some(parent) = &self.parent else {
-            return Location::filtered(new, self.member)?.location().ok_or_else(|| incomplete(new.table()));
+            return Location::filtered(new, self.member)?
+                .location()
+                .ok_or_else(|| incomplete(new.table()));
         };
         let keeps = |link: Link| write.old().is_some_and(|old| !old.differs(new, link.column));
         if let Some(from) = from.filter(|_| parent.links().all(keeps)) {
@@ -166,7 +180,12 @@ impl<'a> Judge<'a> {
     }
 
     /// To its new scope, a row is a new one, and so is each row that follows it.
-    fn check_new_scope(&self, write: Write<'_>, from: Option<&Location>, to: &Location) -> Result<()> {
+    fn check_new_scope(
+        &self,
+        write: Write<'_>,
+        from: Option<&Location>,
+        to: &Location,
+    ) -> Result<()> {
         let Write::Update { old, new } = write else { return Ok(()) };
         if from.is_none_or(|from| from.scope == to.scope) {
             return Ok(());
@@ -189,7 +208,11 @@ impl<'a> Judge<'a> {
     }
 
     fn columns(&self, at: &Location) -> Result<ColumnLevels<'_>> {
-        Ok(ColumnLevels { member: self.member, resources: &self.rule.resources, env: self.environment(at)? })
+        Ok(ColumnLevels {
+            member: self.member,
+            resources: &self.rule.resources,
+            env: self.environment(at)?,
+        })
     }
 
     fn environment(&self, at: &Location) -> Result<Option<&Environment>> {

@@ -69,12 +69,20 @@ impl Location {
         Self::find(row, member, [Reading::Filtered; 2])
     }
 
-    pub fn unfiltered(row: Row<'_>, member: &OrganizationMember, snapshot: Snapshot) -> Result<Whereabouts> {
+    pub fn unfiltered(
+        row: Row<'_>,
+        member: &OrganizationMember,
+        snapshot: Snapshot,
+    ) -> Result<Whereabouts> {
         Self::find(row, member, [Reading::Unfiltered(snapshot); 2])
     }
 
     /// The first reading is for the row's parent, and the second for those above it.
-    pub fn find(row: Row<'_>, member: &OrganizationMember, readings: [Reading; 2]) -> Result<Whereabouts> {
+    pub fn find(
+        row: Row<'_>,
+        member: &OrganizationMember,
+        readings: [Reading; 2],
+    ) -> Result<Whereabouts> {
         Self::within(row, member, readings, MAX_PARENTS)
     }
 
@@ -89,7 +97,9 @@ impl Location {
             .ok_or_else(|| incomplete(row.table()))?
         {
             Protection::Columns(call) => Self::by_columns(row, &call, member).map(Whereabouts::At),
-            Protection::Parent(_, reference) if reference.links().any(|link| row.at(link.column).is_null()) => {
+            Protection::Parent(_, reference)
+                if reference.links().any(|link| row.at(link.column).is_null()) =>
+            {
                 Ok(Whereabouts::Loose)
             }
             Protection::Parent(_, reference) => row

@@ -60,7 +60,8 @@ fn guard_protected_row(call: FunctionCall<'_>) -> Datum {
         let (outcome, member) = match caller.authority()? {
             Authority::Operator => (Some(write.row()), caller.acting().ok().flatten()),
             Authority::Member(member) => {
-                let outcome = guard(trigger, &member).map_err(|error| explain_upsert(trigger, error));
+                let outcome =
+                    guard(trigger, &member).map_err(|error| explain_upsert(trigger, error));
                 (outcome?, Some(member))
             }
         };
@@ -96,7 +97,9 @@ fn postpone(table: Table<'_>) -> bool {
 fn guard_inserted_row(call: FunctionCall<'_>) -> Datum {
     let write = Trigger::of(call).write();
     if HAS_POSTPONED.get() {
-        answer(|| Caller::now().authority()?.check(|member| Judge::of(member, write)?.inserted(write)));
+        answer(|| {
+            Caller::now().authority()?.check(|member| Judge::of(member, write)?.inserted(write))
+        });
     }
     Datum::null()
 }
@@ -107,7 +110,9 @@ fn guard_before_triggers(call: FunctionCall<'_>) -> Datum {
     before_row(call, Tables::Any, |trigger| {
         swallowed::judge_earlier_rows()?;
         let write = trigger.write();
-        let Authority::Member(member) = Caller::now().authority()? else { return Ok(Some(write.row())) };
+        let Authority::Member(member) = Caller::now().authority()? else {
+            return Ok(Some(write.row()));
+        };
         if statement::is_cascade() {
             return Judge::of(&member, write)?.cascade(write).map(|()| Some(write.row()));
         }
@@ -133,8 +138,11 @@ fn refuse_sharing_by_cascade(write: Write<'_>) -> Result<()> {
         return Ok(());
     }
     let table = quoted(&new.table().name_for_users());
-    Err(Error::new(Kind::BadLink, format!("a foreign key would share rows of table {table} with everyone"))
-        .hint("Delete those rows first, or make the key ON DELETE CASCADE."))
+    Err(Error::new(
+        Kind::BadLink,
+        format!("a foreign key would share rows of table {table} with everyone"),
+    )
+    .hint("Delete those rows first, or make the key ON DELETE CASCADE."))
 }
 
 /// For the newest version of a row that a statement has waited for, and is about to pass over. That is
@@ -145,7 +153,8 @@ pub fn refuse_if_moved_meanwhile(row: Row<'_>) -> Result<()> {
         let found = Location::unfiltered(row, &member, Snapshot::Statement)?;
         Ok(matches!(found, Whereabouts::At(at) if at.is_visible_to(&member)))
     };
-    if protection(row.table()).is_none() || is_visible()? || !moment::with_new_snapshot(is_visible)? {
+    if protection(row.table()).is_none() || is_visible()? || !moment::with_new_snapshot(is_visible)?
+    {
         return Ok(());
     }
     Err(moved_meanwhile(row.table()))

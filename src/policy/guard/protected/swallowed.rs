@@ -44,7 +44,8 @@ pub fn hold(write: Write<'_>, member: OrganizationMember) {
 
 /// The row has reached the guard.
 pub fn release(table: Table<'_>) {
-    if last().is_some_and(|held| held.depth == trigger::depth() && held.new.table() == table.oid()) {
+    if last().is_some_and(|held| held.depth == trigger::depth() && held.new.table() == table.oid())
+    {
         HELD.with_borrow_mut(Vec::pop);
     }
 }
@@ -80,7 +81,8 @@ fn judge_while(is_swallowed: impl Fn(&Held) -> bool) -> Result<()> {
 
 impl Held {
     fn judge(&self) -> Result<()> {
-        let judge = |write: Write<'_>| Judge::of(&self.member, write)?.write(write, || false).map(drop);
+        let judge =
+            |write: Write<'_>| Judge::of(&self.member, write)?.write(write, || false).map(drop);
         let judged = self.new.with(|new| match &self.old {
             Some(old) => old.with(|old| judge(Write::Update { old, new })),
             None => Some(judge(Write::Insert { new })),
