@@ -5,7 +5,7 @@ use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
-use std::sync::Mutex;
+use std::sync::{Mutex, mpsc};
 
 use postgres::{Client, Config, NoTls};
 use tempfile::TempDir;
@@ -31,6 +31,18 @@ pub struct Cluster {
     pub port: u16,
     /// Lines for postgresql.conf, after the usual ones.
     settings: String,
+}
+
+pub struct Listener {
+    pub client: Client,
+    notices: mpsc::Receiver<String>,
+}
+
+impl Listener {
+    /// What it has been sent since the last call.
+    pub fn heard(&self) -> Vec<String> {
+        self.notices.try_iter().collect()
+    }
 }
 
 impl Cluster {
@@ -170,6 +182,15 @@ impl Cluster {
             .user(user)
             .connect(NoTls)
             .expect("the server accepts the connection")
+    }
+
+    /// A connection that keeps the notices and warnings that it is sent.
+    pub fn listen(&self, database: &str, user: &str) -> Listener {
+        let (sender, notices) = mpsc::channel();
+        let mut config = self.config();
+        config.notice_callback(move |notice| drop(sender.send(notice.message().to_owned())));
+        let client = config.dbname(database).user(user).connect(NoTls);
+        Listener { client: client.expect("the server accepts the connection"), notices }
     }
 
     /// As `app`, acting as `name@example.com` until the connection ends.

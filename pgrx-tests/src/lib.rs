@@ -7,7 +7,7 @@ pub mod reference;
 mod sql;
 
 pub use citus::Citus;
-pub use cluster::Cluster;
+pub use cluster::{Cluster, Listener};
 pub use sql::{Sql, eventually};
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

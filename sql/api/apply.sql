@@ -15,12 +15,15 @@ RETURNS TABLE (change text, kind text, name text, details jsonb)
 SET enable_seqscan = off SET jit = off LANGUAGE plpgsql AS $$
 DECLARE
     organization bigint := atomic.organization_named_in(document);
+    is_new boolean := organization IS NULL;
+    held_keys text[];
     since bigint;
     step record;
     kept bigint := 0;
 BEGIN
     IF organization IS NOT NULL THEN
         PERFORM atomic.take_turn(organization);
+        held_keys := ARRAY(SELECT external_id FROM atomic.environments WHERE organization_id = organization AND external_id IS NOT NULL);
     END IF;
     since := atomic.open_change();
     FOR step IN
@@ -45,6 +48,10 @@ BEGIN
         ELSE
             IF organization IS NULL AND step.kind = 'organization' THEN
                 INSERT INTO atomic.organizations (name) VALUES (step.names[1]) RETURNING id INTO organization;
+            ELSIF step.kind = 'organization' THEN
+                PERFORM atomic.refuse_captured_key(organization, step.after ->> 'external_id');
+            ELSIF step.kind = 'environment' AND NOT is_new AND step.after ->> 'external_id' <> ALL (held_keys) THEN
+                PERFORM atomic.refuse_captured_environment_key(organization, step.after ->> 'external_id', document);
             END IF;
             PERFORM atomic.write_step(organization, step.kind, step.names, step.after);
             CONTINUE WHEN step.change = 'release';

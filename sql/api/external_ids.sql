@@ -39,10 +39,12 @@ SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
     IF atomic.fold(NEW.name) = atomic.fold(OLD.name) THEN
         RETURN NULL;
-    ELSIF atomic.is_operator() AND atomic.acting_member_id() IS NULL THEN
+    -- A trusted function passes on what its caller has chosen.
+    ELSIF atomic.access_of(atomic.acting_role()) = 'operator' THEN
         DELETE FROM atomic.chosen_names WHERE organization_id = NEW.id;
-    ELSIF TG_OP = 'UPDATE' OR NOT atomic.is_operator() THEN
-        INSERT INTO atomic.chosen_names VALUES (NEW.id) ON CONFLICT DO NOTHING;
+    ELSE
+        INSERT INTO atomic.chosen_names VALUES (NEW.id, CASE TG_OP WHEN 'INSERT' THEN pg_current_xact_id() END)
+        ON CONFLICT (organization_id) DO UPDATE SET created_in = NULL;
     END IF;
     RETURN NULL;
 END $$;
@@ -50,22 +52,46 @@ END $$;
 CREATE TRIGGER note_who_named AFTER INSERT OR UPDATE OF name ON atomic.organizations
 FOR EACH ROW EXECUTE FUNCTION atomic.note_who_named();
 
--- A document finds its organization by name, and a tenant can take the name that is meant for another.
-CREATE FUNCTION atomic.refuse_captured_key(organization bigint, wanted text) RETURNS void
-STABLE LANGUAGE plpgsql AS $$
-DECLARE
-    o atomic.organizations := named FROM atomic.organizations named WHERE id = organization;
+-- Only the audit log knows of a member's renaming under a release that had no atomic.chosen_names.
+CREATE FUNCTION atomic.has_chosen_name(organization bigint) RETURNS boolean
+LANGUAGE sql AS $$
+    SELECT coalesce(
+        (SELECT created_in IS DISTINCT FROM pg_current_xact_id() FROM atomic.chosen_names WHERE organization_id = organization),
+        (SELECT member_id IS NOT NULL FROM atomic.audit_log
+         WHERE organization_id = organization AND action = 'organization.update'
+           AND atomic.fold(details #>> '{before,name}') <> atomic.fold(details #>> '{after,name}')
+         ORDER BY id DESC LIMIT 1),
+        false)
+$$;
+
+CREATE FUNCTION atomic.refuse_taken_name(o atomic.organizations, lack text, hint text) RETURNS void
+LANGUAGE plpgsql AS $$
 BEGIN
-    -- The unique index sees to a key that is in use.
-    IF wanted IS NULL OR EXISTS (SELECT FROM atomic.organizations WHERE external_id = wanted) THEN
-        RETURN;
-    ELSIF o.external_id IS NOT NULL OR organization IN (SELECT organization_id FROM atomic.chosen_names) THEN
-        RAISE unique_violation USING
-            MESSAGE = format('organization "%s" already exists, and does not have external id "%s"', o.name, wanted),
-            DETAIL = 'It could be another tenant, which has taken that name.',
-            HINT = 'If it is the one that you mean, call atomic_set_external_id() first. Otherwise, give the document another name.';
-    END IF;
+    RAISE unique_violation USING
+        MESSAGE = format('organization "%s" already exists, and %s', o.name, lack),
+        DETAIL = 'It could be another tenant, which has taken that name.',
+        HINT = format('If it is the one that you mean, %s. Otherwise, give the document another name.', hint);
 END $$;
+
+-- A document finds its organization by name, and a tenant can take the name that is meant for another.
+-- The unique indexes see to a key that is in use.
+CREATE FUNCTION atomic.refuse_captured_key(organization bigint, wanted text) RETURNS void
+LANGUAGE sql AS $$
+    SELECT atomic.refuse_taken_name(o, format('does not have external id "%s"', wanted), 'call atomic_set_external_id() first')
+    FROM atomic.organizations o
+    WHERE id = organization AND wanted IS NOT NULL AND NOT EXISTS (SELECT FROM atomic.organizations WHERE external_id = wanted)
+      AND CASE WHEN external_id IS NULL THEN atomic.has_chosen_name(id) ELSE true END
+$$;
+
+CREATE FUNCTION atomic.refuse_captured_environment_key(organization bigint, wanted text, document text) RETURNS void
+LANGUAGE sql AS $$
+    SELECT atomic.refuse_taken_name(o, format('has no environment with external id "%s"', wanted),
+        'call atomic_set_external_id() first, or put the organization''s own external id in the document')
+    FROM atomic.organizations o
+    WHERE id = organization AND CASE
+        WHEN wanted IS NULL OR EXISTS (SELECT FROM atomic.environments WHERE external_id = wanted) THEN false
+        WHEN atomic.has_chosen_name(id) THEN NOT atomic.document_has_external_id(document) END
+$$;
 
 CREATE FUNCTION atomic_set_external_id(external_id text, env text DEFAULT NULL, org text DEFAULT NULL) RETURNS void
 SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$

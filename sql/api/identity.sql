@@ -25,7 +25,9 @@ CREATE FUNCTION atomic.remember_subjects(organization bigint, former_issuer text
 LANGUAGE sql AS $$
     INSERT INTO atomic.former_subjects AS former
     SELECT id, external_id, former_issuer, organization FROM atomic.members WHERE organization_id = organization AND external_id IS NOT NULL
-    ON CONFLICT (member_id) DO UPDATE SET (subject, issuer) = (excluded.subject, excluded.issuer) WHERE former.subject <> excluded.subject
+    -- Each row is written, so that no sign-in under the issuer that is going can delete it.
+    ON CONFLICT (member_id) DO UPDATE
+    SET subject = excluded.subject, issuer = CASE former.subject WHEN excluded.subject THEN former.issuer ELSE excluded.issuer END
 $$;
 
 CREATE FUNCTION atomic_trust_issuer(issuer text, jwks jsonb, audience text, org text DEFAULT NULL) RETURNS void

@@ -88,7 +88,11 @@ BEGIN
         SELECT * INTO member, email FROM atomic.bring_up_to_date(token, org, verified);
     END IF;
     IF verified ->> 'confirmed_member' IS NOT NULL AND NOT current_setting('transaction_read_only')::boolean THEN
-        DELETE FROM atomic.former_subjects WHERE member_id = (verified -> 'confirmed_member')::bigint;
+        -- Unless the token's issuer is itself being replaced.
+        DELETE FROM atomic.former_subjects WHERE ctid = (
+            SELECT f.ctid FROM atomic.former_subjects f JOIN atomic.issuers i USING (organization_id)
+            WHERE f.member_id = (verified -> 'confirmed_member')::bigint AND i.issuer = verified #>> '{claims,iss}'
+            FOR UPDATE OF f SKIP LOCKED);
     END IF;
     PERFORM atomic.start_token_identity((verified -> 'organization')::bigint, member, (verified #> '{claims,exp}')::float8, is_local);
     RETURN email;

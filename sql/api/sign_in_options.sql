@@ -16,7 +16,9 @@ BEGIN
         RETURN CASE WHEN jsonb_typeof(value) = 'boolean' THEN value END;
     WHEN 'require' THEN
         RETURN CASE WHEN jsonb_typeof(value) = 'object'
-                     AND NOT value @? 'strict $.* ? (@.type() != "string" && @.type() != "number" && @.type() != "boolean")'
+                     AND NOT EXISTS (SELECT FROM jsonb_each(CASE jsonb_typeof(value) WHEN 'object' THEN value END) claims (name, own)
+                                     -- Other numbers would be compared only roughly.
+                                     WHERE jsonb_typeof(own) NOT IN ('string', 'boolean') AND own::text !~ '^-?[0-9]{1,18}$')
                     THEN value END;
     WHEN 'groups_claim' THEN
         value := CASE jsonb_typeof(value) WHEN 'string' THEN jsonb_build_array(value) ELSE value END;
@@ -38,7 +40,7 @@ DECLARE
     shapes CONSTANT jsonb := jsonb_build_object(
         'audiences', 'a list of names, as ["api"]',
         'create_members', 'true or false',
-        'require', 'an object of strings, numbers or booleans, as {"org_id": "acme"}',
+        'require', 'an object of strings, integers or booleans, as {"org_id": "acme"}',
         'groups_claim', 'a name or a path, as "groups" or ["realm_access", "roles"]',
         'groups', 'an object, as {"the provider''s name": "your group"}');
     option text;

@@ -41,10 +41,10 @@ STABLE LANGUAGE sql AS $$
 $$;
 
 -- The triggers that run a function on a table whose owner is no operator, and so chooses its rows.
-CREATE FUNCTION atomic.lesser_triggers(fn regprocedure) RETURNS TABLE (name name, tbl regclass, owner regrole)
+CREATE FUNCTION atomic.lesser_triggers(fn regprocedure) RETURNS TABLE (name name, tbl regclass, owner regrole, is_inherited boolean)
 STABLE LANGUAGE sql AS $$
-    SELECT tgname, tgrelid::regclass, relowner::regrole FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid
-    WHERE tgfoid = fn AND tgparentid = 0 AND atomic.access_of(relowner) IS DISTINCT FROM 'operator' AND NOT atomic.is_shard(tgrelid)
+    SELECT tgname, tgrelid::regclass, relowner::regrole, tgparentid <> 0 FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid
+    WHERE tgfoid = fn AND atomic.access_of(relowner) IS DISTINCT FROM 'operator' AND NOT atomic.is_shard(tgrelid)
 $$;
 
 -- Postgres lets anyone write the clause. It gives nothing while its function is theirs, but would once

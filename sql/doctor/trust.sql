@@ -55,7 +55,9 @@ STABLE LANGUAGE sql AS $$
                format('REVOKE TRIGGER ON %s FROM %s;', tbl, holder)
         FROM tables, atomic.lesser_holders(relacl, 'TRIGGER') holder WHERE holder <> relowner::regrole::text
         UNION ALL
-        SELECT fn, format('%s owns %s, whose trigger %I runs it.', owner, tbl, name), format('DROP TRIGGER %I ON %s;', name, tbl)
+        SELECT fn, format('%s owns %s, whose trigger %I runs it.', owner, tbl, name),
+               CASE WHEN is_inherited THEN format('ALTER TABLE %s OWNER TO %s;', tbl, proowner::regrole)
+                    ELSE format('DROP TRIGGER %I ON %s;', name, tbl) END
         FROM trusted, atomic.lesser_triggers(fn)
         UNION ALL
         SELECT fn, format('%s owns %s, which it names.', relowner::regrole, tbl),

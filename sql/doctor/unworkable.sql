@@ -5,16 +5,17 @@ CREATE FUNCTION atomic.shared_on_delete(target regclass) RETURNS SETOF atomic.fi
 STABLE LANGUAGE sql AS $$
     SELECT DISTINCT 'error', 'shares_deleted_rows', target::text,
            format('Foreign key %I can set column %I to %s.', conname, attname,
-                  CASE WHEN action = 'd' AND atthasdef THEN 'its default, which gives the rows to whoever that names'
+                  CASE WHEN action = 'd' AND has_default THEN 'its default, which gives the rows to whoever that names'
                        ELSE 'NULL, which shares the rows with everyone' END),
            format('ALTER TABLE %1$s DROP CONSTRAINT %2$I, ADD CONSTRAINT %2$I %3$s;', conrelid::regclass, conname,
                   regexp_replace(pg_get_constraintdef(c.oid), ' ON (DELETE|UPDATE) SET (NULL|DEFAULT)( \([^)]*\))?', '', 'g'))
     FROM atomic.policy_rule(target) rule, atomic.family(target) part
     JOIN pg_constraint c ON conrelid = part AND contype = 'f' AND conparentid = 0
     JOIN pg_attribute ON attrelid = part AND attnum = ANY (conkey),
+    LATERAL (SELECT atthasdef OR typdefaultbin IS NOT NULL FROM pg_type WHERE oid = atttypid) defaults (has_default),
     LATERAL (VALUES (confupdtype), (CASE WHEN attnum = ANY (coalesce(confdelsetcols, conkey)) THEN confdeltype END)) actions (action)
     WHERE attname IN (rule ->> 'scope_column', rule ->> 'parent_column')
-      AND (action = 'd' AND atthasdef OR action IN ('n', 'd') AND rule ? 'shared_rows' AND NOT attnotnull)
+      AND (action = 'd' AND has_default OR action IN ('n', 'd') AND rule ? 'shared_rows' AND NOT attnotnull)
 $$;
 
 -- The tables, views and functions that reading a table or a view, or calling a function, goes on to use.

@@ -23,7 +23,6 @@ BEGIN
             fields ->> 'name', ARRAY(SELECT jsonb_array_elements_text(fields -> 'levels')), fields ->> 'scope',
             fields ->> 'description');
     WHEN 'organization' THEN
-        PERFORM atomic.refuse_captured_key(organization, fields ->> 'external_id');
         UPDATE atomic.organizations
         SET preferences = fields -> 'preferences', prevent_escalation = (fields -> 'prevent_escalation')::boolean,
             external_id = fields ->> 'external_id'

@@ -37,6 +37,8 @@ CREATE FUNCTION atomic.resume_after_restore() RETURNS trigger
 
 CREATE FUNCTION atomic.document_organization(document text) RETURNS text
     STABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'document_organization_wrapper';
+CREATE FUNCTION atomic.document_has_external_id(document text) RETURNS boolean
+    STABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'document_has_external_id_wrapper';
 CREATE FUNCTION atomic.plan(current text, wanted text, prune boolean)
 RETURNS TABLE (change text, kind text, names text[], before text, after text)
     STABLE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'plan_wrapper';

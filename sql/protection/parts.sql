@@ -103,14 +103,14 @@ BEGIN
     END IF;
 END $$;
 
--- How a table's row security was before it was protected. The note is kept as the comment of its trigger
--- atomic_truncate, which goes with it through dumps. NULL means that it was off, with no permissive policy.
+-- How a table's row security was before it was protected. The note is kept as the comment of both its
+-- guards, so that it goes through dumps and outlives either. NULL means that it was off, with no permissive policy.
 CREATE FUNCTION atomic.earlier_row_security(tbl regclass) RETURNS text
 STABLE LANGUAGE plpgsql AS $$
 BEGIN
     IF atomic.is_covered(tbl) THEN
         RETURN min(note) FROM pg_trigger, obj_description(oid, 'pg_trigger') note
-        WHERE tgrelid = tbl AND tgfoid = 'atomic.guard_truncate'::regproc AND note LIKE 'Before atomic\_protect,%';
+        WHERE tgrelid = tbl AND note LIKE 'Before atomic\_protect,%';
     END IF;
     RETURN format('Before atomic_protect, row security was %s and %s.',
                   CASE WHEN relrowsecurity THEN 'on' ELSE 'off' END, CASE WHEN relforcerowsecurity THEN 'forced' ELSE 'not forced' END)
@@ -138,7 +138,8 @@ BEGIN
         PERFORM atomic.put_rule_policy(tbl, 'atomic_base', rule) WHERE needs_base;
         PERFORM atomic.add_triggers(tbl, 'guard', rule.arguments);
         PERFORM atomic.add_triggers(tbl, 'audit') WHERE rule.arguments[4] = 'audit';
-        PERFORM atomic.change_parts(format('COMMENT ON TRIGGER atomic_truncate ON %s IS %L', tbl, note)) WHERE note IS NOT NULL;
+        PERFORM atomic.change_parts(format('COMMENT ON TRIGGER %I ON %s IS %L', name, tbl, note))
+        FROM atomic.triggers_of(tbl) WHERE purpose = 'guard' AND note IS NOT NULL;
     END LOOP;
     PERFORM atomic.settle_with_parents(tables);
 END $$;
@@ -168,11 +169,13 @@ DECLARE
     part regclass;
 BEGIN
     FOR part IN SELECT atomic.family(root) LOOP
-        -- One that has outlived the extension has no part left to be known by, and is still forced.
-        IF atomic.is_covered(part)
-           OR (SELECT relforcerowsecurity FROM pg_class WHERE oid = part) AND NOT EXISTS (SELECT FROM atomic.policies_of(part))
-        THEN
+        IF atomic.is_covered(part) THEN
             PERFORM atomic.restore_row_security(part);
+        -- One that has outlived the extension has no part left to be known by, and is still forced.
+        ELSIF (SELECT relforcerowsecurity FROM pg_class WHERE oid = part) AND NOT EXISTS (SELECT FROM atomic.policies_of(part)) THEN
+            PERFORM atomic.restore_row_security(part);
+            RAISE WARNING 'row security on % is now off', part
+            USING DETAIL = 'It was forced with no policy, as on a protected table whose extension was dropped.';
         END IF;
         PERFORM atomic.drop_parts(part);
         DELETE FROM atomic.known_rules WHERE tbl = part OR described ->> 'tbl' = part::text;

@@ -43,7 +43,7 @@ CREATE EVENT TRIGGER atomic_keep_protection ON ddl_command_end EXECUTE FUNCTION 
 CREATE EVENT TRIGGER atomic_keep_protection_after_drop ON sql_drop EXECUTE FUNCTION atomic.keep_protection_after_drop();
 CREATE EVENT TRIGGER atomic_keep_functions ON ddl_command_end
 WHEN TAG IN ('CREATE FUNCTION', 'ALTER FUNCTION', 'CREATE PROCEDURE', 'ALTER PROCEDURE', 'ALTER ROUTINE', 'ALTER EXTENSION',
-             'CREATE TRIGGER')
+             'CREATE TRIGGER', 'CREATE SCHEMA')
 EXECUTE FUNCTION atomic.keep_functions();
 CREATE EVENT TRIGGER atomic_keep_copies ON ddl_command_end EXECUTE FUNCTION atomic.keep_copies();
 CREATE EVENT TRIGGER atomic_keep_copies_after_drop ON sql_drop EXECUTE FUNCTION atomic.keep_copies();

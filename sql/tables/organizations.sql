@@ -19,7 +19,9 @@ CREATE FUNCTION atomic.describe(atomic.organizations) RETURNS atomic.own_table R
     readable_if => $$atomic.permits('organization', 'view', 'nothing', id, NULL)$$);
 
 CREATE TABLE atomic.chosen_names (
-    organization_id bigint PRIMARY KEY REFERENCES atomic.organizations ON DELETE CASCADE
+    organization_id bigint PRIMARY KEY REFERENCES atomic.organizations ON DELETE CASCADE,
+    -- The transaction that created the organization under this name, and so knows which it is.
+    created_in xid8
 );
 COMMENT ON TABLE atomic.chosen_names IS 'Internal: the organizations whose name was not given by an operator.';
 CREATE FUNCTION atomic.describe(atomic.chosen_names) RETURNS atomic.own_table RETURN atomic.own_table(

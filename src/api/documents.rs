@@ -24,6 +24,11 @@ fn document_organization(document: Argument<'_>) -> String {
 }
 
 #[pg_extern(sql = false)]
+fn document_has_external_id(document: Text<'_>) -> bool {
+    document::has_external_id(&document).or_raise()
+}
+
+#[pg_extern(sql = false)]
 fn plan(
     current: Text<'_>,
     wanted: Text<'_>,
@@ -50,10 +55,11 @@ fn differences(
     let found = Preview::new(states, store::globals().resources(), Moment::now().statement_time)
         .differences();
     TableIterator::new(found.map(|row| {
+        let target = row.target();
         (
             row.member,
             row.environment.map(|(_, name)| name),
-            row.target,
+            target,
             row.before.map(Into::into),
             row.after.map(Into::into),
         )

@@ -117,11 +117,9 @@ fn folder_tree(
     ),
 > {
     let nodes = answer(|| Ok(Page::open(env, member, org)?.tree()));
-    TableIterator::new(
-        nodes.into_iter().map(|Node { folder, path, depth }| {
-            (folder.id, folder.parent, folder.name, path, depth)
-        }),
-    )
+    TableIterator::new(nodes.into_iter().map(|Node { folder, path, depth }| {
+        (folder.id, folder.parent, folder.name, path.to_string(), depth)
+    }))
 }
 
 #[pg_extern(sql = false)]

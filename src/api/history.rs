@@ -145,7 +145,7 @@ fn holdings(
     let preview =
         Preview::new([OrganizationState::default(), state], Rc::new(resources), at.into());
     TableIterator::new(preview.only(only_folder).differences().map(|row| {
-        let (env, name) = row.environment.unzip();
-        (row.member, name, row.target, row.after.map(Into::into), env, row.folder)
+        let (target, (env, name)) = (row.target(), row.environment.unzip());
+        (row.member, name, target, row.after.map(Into::into), env, row.folder.map(|(id, _)| id))
     }))
 }

@@ -9,7 +9,7 @@ use crate::identity::acting::{Identity, Proof};
 use crate::identity::{Access, Caller, OrganizationMember, Session, not_active};
 use crate::model::error::{Error, Kind, Result, required};
 use crate::model::grants::Status;
-use crate::pg::errors::answer;
+use crate::pg::errors::{answer, raise};
 use crate::pg::moment::Moment;
 use crate::pg::{OrRaise, roles, trust};
 
@@ -82,5 +82,10 @@ fn check_can_act(role: Oid) {
 
 #[pg_extern(sql = false)]
 fn lock_function(function: Oid, is_exclusive: bool) -> bool {
-    trust::lock_function(function, is_exclusive)
+    let is_marked = trust::lock_function(function, is_exclusive);
+    if is_exclusive && trust::has_newer_triggers(function) {
+        let message = "the function's triggers have changed since this transaction began";
+        raise(Error::new(Kind::Retry, message).hint("Run it again."));
+    }
+    is_marked
 }

@@ -25,19 +25,22 @@ impl Budget {
                 .hint("Apply it in parts."));
         }
         // Growing a table, or making the steps, can take as much again.
-        if self.spent / STEP > steps && !is_available(self.spent + 4 * STEP) {
-            return Err(Error::new(Kind::OutOfMemory, "out of memory while reading the document")
-                .hint("Apply it in parts."));
+        if self.spent / STEP > steps {
+            demand_room(self.spent + 4 * STEP)?;
         }
         Ok(())
     }
 }
 
 /// The memory is given back untouched, so asking costs nothing.
-fn is_available(bytes: usize) -> bool {
+pub fn demand_room(bytes: usize) -> Result<()> {
     let mut probe = Vec::<u8>::new();
     let is_granted = probe.try_reserve_exact(bytes).is_ok();
     // The compiler may otherwise remove an allocation that nothing uses.
     std::hint::black_box(&mut probe);
-    is_granted
+    if is_granted {
+        return Ok(());
+    }
+    Err(Error::new(Kind::OutOfMemory, "out of memory while reading the document")
+        .hint("Apply it in parts."))
 }

@@ -117,6 +117,7 @@ impl Facts {
 
     /// False if it was there already.
     pub fn add(&mut self, kind: Kind, names: &[&str], fields: Fields) -> Result<bool> {
+        crate::pg::check_for_interrupts();
         let key = key(kind, names);
         let values = fields.0.iter().map(|(_, json)| json.as_str());
         let texts = names.iter().copied().chain(key.1.iter().map(String::as_str)).chain(values);

@@ -18,6 +18,8 @@ use crate::model::tree::split_path;
 
 const VERSION: f64 = 1.0;
 
+pub const SETTINGS: &[&str] = &["preferences", "prevent_escalation", "external_id"];
+
 pub fn top(document: &str) -> Result<Object<'_>> {
     let keys = [
         "$schema",
@@ -164,7 +166,7 @@ impl<'c> Reader<'c> {
         let object = node.object(&["name", "levels", "scope", "description"])?;
         let name = object.required("name")?.name("resource name")?;
         let key = object.required("name")?.checked(custom_key)?;
-        let earlier = self.resources.find(&key).ok();
+        let earlier = self.resources.with_key(&key);
         let mut levels = object
             .list("levels")?
             .map(|level| level.checked(Level::parse))
@@ -190,9 +192,7 @@ impl<'c> Reader<'c> {
     }
 
     fn organization(&mut self, name: &Node<'_>, settings: Option<&Node<'_>>) -> Result<()> {
-        let settings = settings
-            .map(|node| node.object(&["preferences", "prevent_escalation", "external_id"]))
-            .transpose()?;
+        let settings = settings.map(|node| node.object(SETTINGS)).transpose()?;
         let text = name.name("organization name")?;
         let mut form = self.form(Kind::Organization, &[&text], settings.as_ref());
         form.setting("preferences", json!({}), Node::opaque)?;

@@ -148,7 +148,8 @@ impl Session {
         let owners = maintenance.possible_owners().into_iter();
         let owner = owners.min_by_key(|owner| Access::of(*owner)).unwrap_or(Oid::INVALID);
         let has_less = Access::of(owner) < Access::of(self.role);
-        let keeps_trust = Access::of(owner) == Access::Operator || trust::is_innermost();
+        let keeps_trust =
+            Access::of(owner) == Access::Operator || trust::is_called_by_maintenance();
         Self {
             role: if has_less { owner } else { self.role },
             vouching_role: self.vouching_role.filter(|_| keeps_trust),

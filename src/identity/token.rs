@@ -195,7 +195,7 @@ fn check_claims(claims: &TokenClaims, issuer: &Issuer, now: f64) -> Result<()> {
         Err(expired())
     } else if claims.nbf.is_some_and(|start| now < start) {
         Err(refused("It is not valid yet.", "Check the clocks of the issuer and of this server."))
-    } else if claims.all["iat"].as_f64().is_some_and(|issued| issued > now + MAX_CLOCK_LEAD) {
+    } else if issued_at(&claims.all["iat"]).is_some_and(|issued| issued > now + MAX_CLOCK_LEAD) {
         Err(refused(
             "It was issued in the future.",
             "Check the clocks of the issuer and of this server, and that iat is in seconds.",
@@ -211,6 +211,11 @@ fn check_claims(claims: &TokenClaims, issuer: &Issuer, now: f64) -> Result<()> {
     } else {
         Ok(())
     }
+}
+
+/// Some providers send it as a string.
+fn issued_at(claim: &Value) -> Option<f64> {
+    claim.as_f64().or_else(|| claim.as_str()?.trim().parse().ok())
 }
 
 /// The first required claim that is neither its value, nor a list that has it.

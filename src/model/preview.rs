@@ -11,17 +11,26 @@ use super::resource::Scope;
 use super::resources::Resources;
 use super::state::OrganizationState;
 use super::text::fold;
-use super::tree::tree;
+use super::tree::{Path, tree};
 use super::{Id, Timestamp};
 
 pub struct Difference {
     pub member: String,
     /// Its id and name. `None` for an organization-scoped resource.
     pub environment: Option<(Id, String)>,
-    pub target: String,
-    pub folder: Option<Id>,
+    /// A folder's path follows these words.
+    words: String,
+    pub folder: Option<(Id, Rc<Path>)>,
     pub before: Option<Level>,
     pub after: Option<Level>,
+}
+
+impl Difference {
+    pub fn target(&self) -> String {
+        self.folder
+            .as_ref()
+            .map_or_else(|| self.words.clone(), |(_, path)| format!("{} {path}", self.words))
+    }
 }
 
 /// One environment in both states. Each pair here is `[before, after]`.
@@ -30,7 +39,7 @@ struct EnvironmentDiff {
     name: String,
     env: [Option<Environment>; 2],
     /// The path of each folder, and whether it exists.
-    folders: BTreeMap<Id, (String, [bool; 2])>,
+    folders: BTreeMap<Id, (Rc<Path>, [bool; 2])>,
     created_or_deleted: Vec<Id>,
     /// The folders with a read-only entry. In the others, whoever sees them may make changes.
     partly_read_only: BTreeSet<Id>,
@@ -54,14 +63,14 @@ impl Found<'_> {
     fn compare(
         &mut self,
         diff: Option<&EnvironmentDiff>,
-        target: [&str; 2],
-        folder: Option<Id>,
+        words: &str,
+        folder: Option<(Id, Rc<Path>)>,
         [before, after]: [Option<Level>; 2],
     ) {
         if before != after {
             let environment = diff.map(|diff| (diff.id, diff.name.clone()));
-            let (member, target) = (self.email.to_owned(), target.concat());
-            self.rows.push(Difference { member, environment, target, folder, before, after });
+            let (member, words) = (self.email.to_owned(), words.to_owned());
+            self.rows.push(Difference { member, environment, words, folder, before, after });
         }
     }
 }
@@ -112,7 +121,7 @@ impl Preview {
         };
         for resource in scoped(Scope::Organization) {
             let levels = standings.map(|standing| standing.level(resource, None));
-            found.compare(None, ["", &resource.key], None, levels);
+            found.compare(None, &resource.key, None, levels);
         }
         for diff in &self.environments {
             let sides = [0, 1]
@@ -121,7 +130,7 @@ impl Preview {
                 let levels = sides.map(|side| {
                     side.and_then(|(standing, env, _)| standing.level(resource, Some(env)))
                 });
-                found.compare(Some(diff), ["", &resource.key], None, levels);
+                found.compare(Some(diff), &resource.key, None, levels);
             }
             diff.compare_folders(sides, &self.resources, &mut found);
             let unfiled = sides.map(|side| {
@@ -131,7 +140,7 @@ impl Preview {
                     .contains(None)
                     .then_some(Level::View)
             });
-            found.compare(Some(diff), ["", "unfiled flows"], None, unfiled);
+            found.compare(Some(diff), "unfiled flows", None, unfiled);
         }
         found.rows
     }
@@ -142,7 +151,7 @@ type Side<'a> = Option<(Standing<'a>, &'a Environment, &'a OrganizationState)>;
 impl EnvironmentDiff {
     fn new(id: Id, states: &[OrganizationState; 2]) -> Self {
         let env = states.each_ref().map(|state| state.environment(id).cloned());
-        let mut folders: BTreeMap<Id, (String, [bool; 2])> = BTreeMap::new();
+        let mut folders: BTreeMap<Id, (Rc<Path>, [bool; 2])> = BTreeMap::new();
         for (side, state) in states.iter().enumerate() {
             for node in tree(state.folders.get(&id).cloned().unwrap_or_default()) {
                 folders.entry(node.folder.id).or_insert((node.path, [false; 2])).1[side] = true;
@@ -171,12 +180,12 @@ impl EnvironmentDiff {
                 let levels = [0, 1].map(|side| {
                     (exists[side] && folders[side].contains(Some(id))).then_some(level)
                 });
-                found.compare(Some(self), [target, path], Some(id), levels);
+                found.compare(Some(self), target, Some((id, path.clone())), levels);
             }
         };
         let visible = at(Level::View, sides);
         for id in self.candidates(&visible) {
-            compare("folder ", id, &visible, Level::View);
+            compare("folder", id, &visible, Level::View);
         }
         if !self.partly_read_only.is_empty() {
             let edits_something = |(standing, env, _): &(Standing<'_>, &Environment, _)| {
@@ -187,7 +196,7 @@ impl EnvironmentDiff {
             };
             let writable = at(Level::Edit, sides.map(|side| side.filter(edits_something)));
             for id in &self.partly_read_only {
-                compare("changes in folder ", *id, &writable, Level::Edit);
+                compare("changes in folder", *id, &writable, Level::Edit);
             }
         }
     }

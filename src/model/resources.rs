@@ -23,9 +23,12 @@ impl Resources {
         self.0.push(resource);
     }
 
+    pub fn with_key(&self, key: &str) -> Option<&Resource> {
+        self.iter().find(|resource| resource.key == key)
+    }
+
     pub fn find(&self, text: &str) -> Result<&Resource> {
-        let by_key = |key: &str| self.iter().find(|resource| resource.key == key);
-        by_key(text).or_else(|| by_key(&key_of(text))).ok_or_else(|| {
+        self.with_key(text).or_else(|| self.with_key(&key_of(text))).ok_or_else(|| {
             Error::unknown("resource", text, self.iter().map(|resource| &*resource.key))
         })
     }

@@ -124,7 +124,8 @@ fn a_list_shows_nothing_without_a_folder_level_and_folder_admin_needs_no_list() 
 fn a_child_of_a_hidden_folder_is_a_root() {
     let folders = [(1, None, "b"), (2, Some(1), "Z"), (3, Some(1), "a"), (4, Some(9), "A")]
         .map(|(id, parent, name)| Folder { id, parent, name: name.to_owned() });
-    let paths: Vec<String> = tree(folders.into()).into_iter().map(|node| node.path).collect();
+    let paths: Vec<String> =
+        tree(folders.into()).into_iter().map(|node| node.path.to_string()).collect();
     assert_eq!(paths, ["A", "b", "b/a", "b/Z"]);
 }
 

@@ -1,5 +1,8 @@
 //! Folders as one member sees them: a child of a hidden parent is a root.
 
+use std::fmt;
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
 
 use super::error::{Error, Kind, Result};
@@ -16,9 +19,22 @@ pub struct Folder {
     pub name: String,
 }
 
+/// It shares its parent's, because all the paths of a deep tree, written out, may not fit in memory.
+pub struct Path {
+    parent: Option<Rc<Path>>,
+    name: String,
+}
+
+impl fmt::Display for Path {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.parent.iter().try_for_each(|parent| write!(out, "{parent}/"))?;
+        out.write_str(&self.name)
+    }
+}
+
 pub struct Node {
     pub folder: Folder,
-    pub path: String,
+    pub path: Rc<Path>,
     /// 1 for a root.
     pub depth: i32,
 }
@@ -37,13 +53,17 @@ pub fn tree(mut folders: Vec<Folder>) -> Vec<Node> {
     let roots = children.remove(&None).unwrap_or_default();
     let mut pending: Vec<Node> = roots
         .into_iter()
-        .map(|folder| Node { path: folder.name.clone(), depth: 1, folder })
+        .map(|folder| Node {
+            path: Rc::new(Path { parent: None, name: folder.name.clone() }),
+            depth: 1,
+            folder,
+        })
         .collect();
     let mut nodes = Vec::with_capacity(shown.len());
     while let Some(node) = pending.pop() {
         for folder in children.remove(&Some(node.folder.id)).unwrap_or_default() {
             pending.push(Node {
-                path: format!("{}/{}", node.path, folder.name),
+                path: Rc::new(Path { parent: Some(node.path.clone()), name: folder.name.clone() }),
                 depth: node.depth + 1,
                 folder,
             });

@@ -1,12 +1,12 @@
 //! Follows a reference from one row to others: up to its parent, or down to its children.
 
-use pgrx::pg_sys::{self, Datum};
+use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::reference::{Link, Reference};
 use super::relation;
 use super::row::Row;
 use super::sql::{self, Parameter, Snapshot};
-use super::table::{Table, column_name, qualified_name};
+use super::table::{Table, column_name, owned, qualified_name};
 
 /// How a parent is read.
 #[derive(Clone, Copy)]
@@ -62,7 +62,7 @@ impl Row<'_> {
             |link: Link| self.table().number_of(&column_name(reference.table, link.key));
         let values = self.parameters(reference.links().map(own_number))?;
         let tests = reference.tests_in_sql(
-            |at, _| format!("${}", at + 1),
+            |at, link| format!("${}{}", at + 1, loose_collation(reference.table, link.key)),
             |_, link| format!("child.{}", link.column_in_sql(child.oid())),
         )?;
         let name = qualified_name(child.oid());
@@ -73,11 +73,39 @@ impl Row<'_> {
         }
     }
 
+    /// Its parent's key, as this row spells it.
+    pub fn key_in_text(self, reference: &Reference) -> String {
+        reference
+            .links()
+            .map(|link| self.json(link.column))
+            .collect::<serde_json::Value>()
+            .to_string()
+    }
+
     /// `None` if any of the columns is NULL, and so refers to nothing.
     fn parameters(self, columns: impl Iterator<Item = i16>) -> Option<Vec<Parameter>> {
         let parameter =
             |number| Some((self.table().column(number)?.atttypid, Some(self.at(number).datum()?)));
         columns.map(parameter).collect()
+    }
+}
+
+/// A COLLATE clause for a key that ignores case or the like. A foreign key compares as its parent does.
+fn loose_collation(table: Oid, key: i16) -> String {
+    let (mut kind, mut modifier, mut collation) = (Oid::INVALID, 0, Oid::INVALID);
+    // SAFETY: the column exists, and so does its collation if it has one.
+    unsafe {
+        pg_sys::get_atttypetypmodcoll(table, key, &mut kind, &mut modifier, &mut collation);
+        if collation == Oid::INVALID || pg_sys::get_collation_isdeterministic(collation) {
+            return String::new();
+        }
+        let row =
+            pg_sys::SearchSysCache1(pg_sys::SysCacheIdentifier::COLLOID as i32, collation.into());
+        let found = &*pg_sys::GETSTRUCT(row).cast::<pg_sys::FormData_pg_collation>();
+        let schema = pg_sys::get_namespace_name(found.collnamespace);
+        let name = owned(pg_sys::quote_qualified_identifier(schema, found.collname.data.as_ptr()));
+        pg_sys::ReleaseSysCache(row);
+        format!(" COLLATE {name}")
     }
 }
 

@@ -4,10 +4,9 @@
 //! nothing. `GetOuterUserId` does not show the switch.
 
 use std::ffi::c_int;
+use std::ptr::null_mut;
 
 use pgrx::pg_sys::{self, Oid};
-
-use super::table::read_class;
 
 unsafe extern "C-unwind" {
     /// It runs for each row and can't fail, so it skips pgrx's error guard.
@@ -38,22 +37,57 @@ impl Maintenance {
         }
     }
 
-    /// The roles that the work may be for. The table is among those that the transaction has locked
-    /// against readers or writers, or if there are none, among those that it reads.
+    /// The roles that the work may be for: the owners of the relations that it may be on.
     pub fn possible_owners(self) -> Vec<Oid> {
-        if let Self::For(owner) = self {
-            return vec![owner];
+        match self {
+            Self::For(owner) => vec![owner],
+            Self::Nested => under_way().into_iter().map(|work| work.owner).collect(),
         }
-        let locks = locked_tables();
-        let is_strong = |modes: &c_int| modes >> pg_sys::RowExclusiveLock != 0;
-        let has_strong = locks.iter().any(|(_, modes)| is_strong(modes));
-        let tables = locks.into_iter().filter(|(_, modes)| !has_strong || is_strong(modes));
-        tables.filter_map(|(table, _)| read_class(table, |class| class.relowner)).collect()
     }
 }
 
-/// Each with a bit for every mode in which this process, or the leader that it works for, holds it.
-fn locked_tables() -> Vec<(Oid, c_int)> {
+/// A relation that maintenance may be working on.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Work {
+    relation: Oid,
+    /// Further maintenance of the same relation opens it again.
+    times_open: c_int,
+    pub owner: Oid,
+}
+
+/// Maintenance keeps its relation open and locked, nearly always against other maintenance. A check of
+/// an index, as by amcheck, and the apply worker of a subscription take only a statement's locks.
+pub fn under_way() -> Vec<Work> {
+    let (mut locked, mut others) = (Vec::new(), Vec::new());
+    let mut is_any_exclusive = false;
+    for (relation, modes, is_own) in locked_relations() {
+        // SAFETY: the relation is locked, and its entry is closed once it has been read.
+        unsafe {
+            let Some(entry) = pg_sys::RelationIdGetRelation(relation).as_mut() else { continue };
+            let work =
+                Work { relation, times_open: entry.rd_refcnt - 1, owner: (*entry.rd_rel).relowner };
+            let is_exclusive = modes >> pg_sys::ShareUpdateExclusiveLock != 0;
+            let has = |column: u32| {
+                !pg_sys::heap_attisnull(entry.rd_indextuple, column as c_int, null_mut())
+            };
+            let has_code = !entry.rd_indextuple.is_null()
+                && (has(pg_sys::Anum_pg_index_indexprs) || has(pg_sys::Anum_pg_index_indpred));
+            pg_sys::RelationClose(entry);
+            // A parallel worker can't tell what its leader has open.
+            if work.times_open > 0 || !is_own {
+                is_any_exclusive |= is_exclusive;
+                if is_exclusive || has_code { &mut locked } else { &mut others }.push(work);
+            }
+        }
+    }
+    if !is_any_exclusive {
+        locked.append(&mut others);
+    }
+    locked
+}
+
+/// Each with a bit for every mode in which it is held, and whether by this process or by its leader.
+fn locked_relations() -> Vec<(Oid, c_int, bool)> {
     // SAFETY: the list has as many entries as it says, and a backend has its process record.
     unsafe {
         let leader =
@@ -65,7 +99,13 @@ fn locked_tables() -> Vec<(Oid, c_int)> {
             .filter(|lock| {
                 u32::from(lock.locktag.locktag_type) == pg_sys::LockTagType::LOCKTAG_RELATION
             })
-            .map(|lock| (Oid::from(lock.locktag.locktag_field2), lock.holdMask))
+            .map(|lock| {
+                (
+                    Oid::from(lock.locktag.locktag_field2),
+                    lock.holdMask,
+                    lock.pid == pg_sys::MyProcPid,
+                )
+            })
             .collect();
         pg_sys::pfree((*all).locks.cast());
         pg_sys::pfree(all.cast());

@@ -59,3 +59,29 @@ fn type_named(name: &CStr) -> Oid {
         )
     }
 }
+
+/// Lets a cancel or a timeout end a long loop.
+pub fn check_for_interrupts() {
+    pgrx::check_for_interrupts!();
+}
+
+/// Frees all that `work` allocates in Postgres's memory.
+///
+/// # Safety
+/// The result must point to none of that.
+pub unsafe fn with_passing_memory<T>(work: impl FnOnce() -> T) -> T {
+    use pgrx::pg_sys;
+    // SAFETY: after an error, the context goes with its parent.
+    unsafe {
+        let memory = pg_sys::AllocSetContextCreateInternal(
+            pg_sys::CurrentMemoryContext,
+            c"atomic_permissions".as_ptr(),
+            pg_sys::ALLOCSET_DEFAULT_MINSIZE as usize,
+            pg_sys::ALLOCSET_DEFAULT_INITSIZE as usize,
+            pg_sys::ALLOCSET_DEFAULT_MAXSIZE as usize,
+        );
+        let result = pgrx::PgMemoryContexts::For(memory).switch_to(|_| work());
+        pg_sys::MemoryContextDelete(memory);
+        result
+    }
+}

@@ -174,22 +174,43 @@ impl<'a> Row<'a> {
             || !unsafe { self.holds(number, other.at(number).datum()) }
     }
 
-    /// Whether a column holds its default. A volatile default can't be told, so nothing counts as it.
-    pub fn has_default(self, number: i16) -> bool {
+    /// If a column equals its default, the row with that very value. A volatile default can't be told,
+    /// so nothing counts as it.
+    pub fn with_default_if_equal(self, number: i16) -> Option<Self> {
         // A row that is routed to a partition got the whole table's default.
-        let Some(root) = relation::try_open(self.table.root()) else { return false };
-        let root = Table::from(&root);
+        let root = relation::try_open(self.table.root())?;
+        let (root, column) = (Table::from(&root), self.table.column(number)?);
         // SAFETY: a name ends with a NUL. The column exists in both tables, and its default is null or
         // an expression of its type that names no column.
-        self.table.column(number).is_some_and(|column| unsafe {
+        unsafe {
             let number_in_root =
                 root.column_named(CStr::from_ptr(column.attname.data.as_ptr())).attnum;
             let default = pg_sys::build_column_default(root.as_ptr(), number_in_root.into());
             if default.is_null() {
-                return self.at(number).is_null();
+                return Some(self).filter(|_| self.at(number).is_null());
             }
-            !pg_sys::contain_volatile_functions(default)
-                && self.evaluate(default, |value| self.holds_equal(number, value))
+            if pg_sys::contain_volatile_functions(default) {
+                return None;
+            }
+            self.evaluate(default, |value| {
+                if self.holds(number, value) {
+                    return Some(self);
+                }
+                self.holds_equal(number, value).then(|| self.with_datum(number, value))
+            })
+        }
+    }
+
+    /// Postgres computes generated columns only after the BEFORE triggers.
+    pub fn with_generated_keys(self) -> Self {
+        let is_generated = |column: &&pg_sys::FormData_pg_attribute| {
+            column.attgenerated != 0 && self.table.key_columns().contains(&column.attnum)
+        };
+        // SAFETY: a generated column's default is its expression, over the table's other columns.
+        self.table.columns().filter(is_generated).fold(self, |row, column| unsafe {
+            let expression =
+                pg_sys::build_column_default(self.table.as_ptr(), column.attnum.into());
+            self.evaluate(expression, |value| row.with_datum(column.attnum, value))
         })
     }
 
@@ -208,6 +229,10 @@ impl<'a> Row<'a> {
         let mut failure = pg_sys::TM_FailureData::default();
         // SAFETY: the table is open. The statement has locked this version, so no other can replace it.
         unsafe {
+            // A saved copy has no place in the table, and is not being written.
+            if (*self.tuple).t_self.ip_posid == pg_sys::InvalidOffsetNumber {
+                return;
+            }
             let slot = pg_sys::table_slot_create(self.table.as_ptr(), std::ptr::null_mut());
             pg_sys::table_tuple_lock(
                 self.table.as_ptr(),

@@ -150,14 +150,17 @@ pub(super) unsafe fn find_unfiltered<T>(
 /// and policies are those of the role that opens it, and it runs as the current one.
 pub fn array_opened_by(role: Oid, query: &str) -> Option<Datum> {
     // SAFETY: there are no parameters, and an array is passed by reference and has its own length.
-    connected(query, &[], |prepared| unsafe {
-        let open = || pg_sys::SPI_cursor_open(null(), prepared.plan, null_mut(), null(), true);
-        let cursor = as_role(role, 0, open);
+    unsafe {
+        let open =
+            |query: Prepared| pg_sys::SPI_cursor_open(null(), query.plan, null_mut(), null(), true);
+        let cursor = as_role(role, 0, || connected(query, &[], open));
+        pg_sys::SPI_connect();
         pg_sys::SPI_cursor_fetch(cursor, true, 1);
         let array = first_column().next().map(|array| pg_sys::SPI_datumTransfer(array, false, -1));
         pg_sys::SPI_cursor_close(cursor);
+        pg_sys::SPI_finish();
         array
-    })
+    }
 }
 
 /// Runs a statement with the privileges of the extension's owner. It must qualify every name.

@@ -11,7 +11,7 @@ use super::table::{Table, owned};
 
 static EARLIER_HOOK: OnceLock<pg_sys::ExecutorStart_hook_type> = OnceLock::new();
 static EARLIER_FINISH: OnceLock<pg_sys::ExecutorFinish_hook_type> = OnceLock::new();
-static ON_FINISH: OnceLock<fn()> = OnceLock::new();
+static ON_FINISH: OnceLock<fn(StatementId)> = OnceLock::new();
 
 // Unguarded, so that an error passes through the hook as if it were not there.
 unsafe extern "C-unwind" {
@@ -32,8 +32,18 @@ pub fn init() {
     }
 }
 
+/// Tells a writing statement from the others that are running.
+#[derive(Clone, Copy, PartialEq)]
+pub struct StatementId(*const QueryDesc);
+
+impl StatementId {
+    pub fn running() -> Option<Self> {
+        noted_query().map(|query| Self(query))
+    }
+}
+
 /// Has `listener` run when a statement, other than a COPY, has made all its writes.
-pub fn after_each(listener: fn()) {
+pub fn after_each(listener: fn(StatementId)) {
     ON_FINISH.get_or_init(|| listener);
     // SAFETY: a backend has one thread, and the hook lives as long as it does.
     unsafe {
@@ -44,14 +54,14 @@ pub fn after_each(listener: fn()) {
 
 unsafe extern "C-unwind" fn on_finish(query: *mut QueryDesc) {
     #[pgrx::pg_guard]
-    extern "C-unwind" fn tell() {
-        ON_FINISH.get().inspect(|listener| listener());
+    extern "C-unwind" fn tell(query: *mut QueryDesc) {
+        ON_FINISH.get().inspect(|listener| listener(StatementId(query)));
     }
     // SAFETY: the executor passes a valid query, and nothing in this frame needs dropping.
     unsafe {
         EARLIER_FINISH.get().copied().flatten().unwrap_or(standard_ExecutorFinish)(query);
         if writes(&*query) {
-            tell();
+            tell(query);
         }
     }
 }

@@ -114,18 +114,38 @@ impl<'a> Table<'a> {
         self.columns().map(|column| column.attnum).filter(is_member).collect()
     }
 
-    /// The foreign keys that lead to this table, as their triggers on DELETE tell.
-    pub fn incoming_keys(self) -> impl Iterator<Item = IncomingKey> {
-        self.triggers().iter().filter_map(|trigger| {
-            let can_wait = match trigger.tgfoid.to_u32() {
-                pg_sys::F_RI_FKEY_NOACTION_DEL => trigger.tgdeferrable,
-                pg_sys::F_RI_FKEY_CASCADE_DEL
-                | pg_sys::F_RI_FKEY_RESTRICT_DEL
-                | pg_sys::F_RI_FKEY_SETNULL_DEL
-                | pg_sys::F_RI_FKEY_SETDEFAULT_DEL => false,
+    /// The foreign keys that lead to this table, as their triggers on UPDATE or on DELETE tell.
+    pub fn incoming_keys(self, on_update: bool) -> impl Iterator<Item = IncomingKey> {
+        use pg_sys::*;
+        self.triggers().iter().filter_map(move |trigger| {
+            let (is_on_update, can_wait) = match trigger.tgfoid.to_u32() {
+                F_RI_FKEY_NOACTION_DEL => (false, trigger.tgdeferrable),
+                F_RI_FKEY_NOACTION_UPD => (true, trigger.tgdeferrable),
+                F_RI_FKEY_CASCADE_DEL
+                | F_RI_FKEY_RESTRICT_DEL
+                | F_RI_FKEY_SETNULL_DEL
+                | F_RI_FKEY_SETDEFAULT_DEL => (false, false),
+                F_RI_FKEY_CASCADE_UPD
+                | F_RI_FKEY_RESTRICT_UPD
+                | F_RI_FKEY_SETNULL_UPD
+                | F_RI_FKEY_SETDEFAULT_UPD => (true, false),
                 _ => return None,
             };
-            Some(IncomingKey { from: trigger.tgconstrrelid, can_wait })
+            (is_on_update == on_update)
+                .then_some(IncomingKey { from: trigger.tgconstrrelid, can_wait })
+        })
+    }
+
+    pub fn is_referred_to(self) -> bool {
+        self.incoming_keys(false).next().is_some()
+    }
+
+    /// Whether a foreign key to that table can leave its check, and so its lock, until the commit.
+    pub fn can_defer_key_to(self, parent: Oid) -> bool {
+        self.triggers().iter().any(|trigger| {
+            trigger.tgfoid.to_u32() == pg_sys::F_RI_FKEY_CHECK_INS
+                && trigger.tgconstrrelid == parent
+                && trigger.tgdeferrable
         })
     }
 

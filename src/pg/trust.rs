@@ -4,14 +4,17 @@
 //! any way out. It records how each value was set and by which role, even before this library is
 //! loaded. So the clause is all the record that a trusted function needs, and dumps keep it.
 
-use std::ffi::CStr;
+use std::cell::RefCell;
+use std::ffi::{CStr, c_int, c_void};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::Relaxed};
 
 use pgrx::pg_sys::{self, Oid, QueryDesc, config_generic};
 use pgrx::{FromDatum, GucContext, GucFlags, GucRegistry, GucSetting, pg_guard};
 
+use super::maintenance::{self, Maintenance, Work};
 use super::settings;
+use super::sql::{self, Snapshot};
 
 const NAME: &CStr = c"atomic.trusted";
 
@@ -24,15 +27,24 @@ static LOADED_LATE: AtomicBool = AtomicBool::new(false);
 
 static EARLIER_HOOK: OnceLock<pg_sys::ExecutorRun_hook_type> = OnceLock::new();
 
+thread_local! {
+    /// The maintenance that was under way when each clause took effect, by the clause's nesting level.
+    static ENTERED_DURING: RefCell<Vec<(c_int, Vec<Work>)>> = const { RefCell::new(Vec::new()) };
+}
+
 pub fn init() {
-    GucRegistry::define_bool_guc(
+    // SAFETY: the hook is guarded, and lives as long as the backend.
+    unsafe {
+        GucRegistry::define_bool_guc_with_hooks(
         NAME,
         c"Marks a function that atomic_trust_function() has trusted. Setting it in any other way does nothing.",
         c"",
         &IS_ON,
         GucContext::Userset,
         settings::flags(GucFlags::NO_SHOW_ALL | GucFlags::DISALLOW_IN_FILE),
+        Some(note_maintenance), None, None,
     );
+    }
     // SAFETY: each record has its name.
     let is_ours = |record: &*mut config_generic| unsafe { CStr::from_ptr((**record).name) } == NAME;
     RECORD.store(settings::records().into_iter().find(is_ours).unwrap_or_default().cast(), Relaxed);
@@ -91,15 +103,62 @@ pub fn lock_function(function: Oid, is_exclusive: bool) -> bool {
     }
 }
 
-/// Whether nothing that saves settings has begun since the clause took effect. Maintenance does.
-pub fn is_innermost() -> bool {
-    // SAFETY: the record is null or the setting's own, and the new level is left at once.
+/// Whether a query on the catalog would miss a trigger of the function's, as under REPEATABLE READ.
+pub fn has_newer_triggers(function: Oid) -> bool {
+    const SUM: &str = "SELECT pg_catalog.sum(pg_catalog.hashoid(oid)) FROM pg_catalog.pg_trigger \
+                       WHERE tgfoid OPERATOR(pg_catalog.=) $1";
+    let values = [(pg_sys::OIDOID, Some(function.into()))];
+    // SAFETY: the value has its type, and the sum is passed by value.
+    let sum = |snapshot| unsafe { sql::run(SUM, &values, snapshot, |sum| sum.value()) };
+    sum(Snapshot::Next) != sum(Snapshot::Latest)
+}
+
+/// The level at which settings are being saved.
+fn nesting_level() -> c_int {
+    // SAFETY: the new level is left at once.
     unsafe {
         let level = pg_sys::NewGUCNestLevel();
         pg_sys::AtEOXact_GUC(true, level);
-        let clause = RECORD.load(Relaxed).as_ref().and_then(|record| record.gen_.stack.as_ref());
-        clause.is_some_and(|clause| clause.nest_level == level - 1)
+        level - 1
     }
+}
+
+/// Postgres calls it when a value is set, and not when one is put back. The values that it sets again
+/// while the library loads are passed over, because the moment of their clause has gone.
+#[pg_guard]
+unsafe extern "C-unwind" fn note_maintenance(
+    is_on: *mut bool,
+    _extra: *mut *mut c_void,
+    source: pg_sys::GucSource::Type,
+) -> bool {
+    // SAFETY: Postgres passes the new value.
+    let is_set = unsafe { *is_on } && source == pg_sys::GucSource::PGC_S_SESSION;
+    let is_maintained = Maintenance::now().is_some();
+    if is_set
+        && !RECORD.load(Relaxed).is_null()
+        && (is_maintained || ENTERED_DURING.with_borrow(|all| !all.is_empty()))
+    {
+        let (level, work) = (nesting_level(), is_maintained.then(maintenance::under_way));
+        ENTERED_DURING.with_borrow_mut(|all| {
+            all.retain(|(own, _)| *own < level);
+            all.extend(work.map(|work| (level, work)));
+        });
+    }
+    true
+}
+
+/// During maintenance, whether it called the trusted function, and the function has begun none since.
+pub fn is_called_by_maintenance() -> bool {
+    // SAFETY: the record is null or the setting's own, and its stack is null or valid.
+    let clause =
+        unsafe { RECORD.load(Relaxed).as_ref().and_then(|record| record.gen_.stack.as_ref()) };
+    let Some(level) = clause.map(|clause| clause.nest_level) else { return false };
+    let then = ENTERED_DURING.with_borrow(|all| all.iter().find(|(own, _)| *own == level).cloned());
+    // Maintenance begins a level of its own.
+    level == nesting_level()
+        || then.is_some_and(|(_, then)| {
+            maintenance::under_way().iter().all(|work| then.contains(work))
+        })
 }
 
 /// Whether this is a parallel worker whose leader may be in a trusted function, and if so that
@@ -110,7 +169,8 @@ pub fn unproven_role() -> Option<Oid> {
         let record = RECORD.load(Relaxed).as_ref().filter(|record| *record.variable)?;
         let is_in_its_function =
             pg_sys::InLocalUserIdChange() && record.gen_.srole == pg_sys::GetUserId();
-        (pg_sys::ParallelWorkerNumber >= 0 && LOADED_LATE.load(Relaxed) && is_in_its_function)
+        let is_late_worker = pg_sys::ParallelWorkerNumber >= 0 && LOADED_LATE.load(Relaxed);
+        (is_late_worker && is_in_its_function && vouching_role().is_none())
             .then_some(record.gen_.srole)
     }
 }

@@ -12,7 +12,7 @@ use pgrx::pg_sys::{self, Node, NodeTag, PlanState, QueryDesc, ScanState, TupleTa
 use super::{recheck, scan};
 use crate::identity::Caller;
 use crate::pg::OrRaise;
-use crate::pg::expression::{Expression, items};
+use crate::pg::expression::{Expression, cast, items};
 use crate::pg::table::Table;
 use crate::policy::call::{POLICY, starts_with_predicate};
 use crate::policy::guard;
@@ -55,6 +55,12 @@ unsafe extern "C-unwind" fn prepare(node: *mut PlanState, found: *mut c_void) ->
     use NodeTag::*;
     // SAFETY: the node is a started one of the executor's, and its tag is checked before it is cast.
     unsafe {
+        let scans: unsafe extern "C-unwind" fn(_) -> _ = scan_then_demand_identity;
+        // The partitions of a table share one subquery on its parent, which needs only one visit.
+        if (*node).ExecProcNode.is_some_and(|own| std::ptr::fn_addr_eq(own, scans)) {
+            *found.cast::<bool>() = true;
+            return false;
+        }
         let mut has_policy = false;
         pg_sys::planstate_tree_walker(node, Some(prepare), from_mut(&mut has_policy).cast());
         match (*node).type_ {
@@ -68,7 +74,14 @@ unsafe extern "C-unwind" fn prepare(node: *mut PlanState, found: *mut c_void) ->
                 if applies_policy(&*node.cast()) =>
             {
                 has_policy = true;
-                (*node).ExecProcNode = Some(scan_then_demand_identity);
+                (*node).ExecProcNode = Some(scans);
+                if (*(*node).state)
+                    .es_param_list_info
+                    .as_ref()
+                    .is_some_and(|all| all.paramFetch.is_some())
+                {
+                    read_parameters((*(*node).plan).qual.cast(), node.cast());
+                }
             }
             T_CustomScanState => has_policy |= scan::is_ours(&*node.cast()),
             T_LockRowsState if has_policy => {
@@ -101,6 +114,46 @@ unsafe fn applies_policy(scan: &ScanState) -> bool {
     }
 }
 
+/// PL/pgSQL looks a record's field up only when a row gets as far as reading it, which can then fail.
+#[pg_guard]
+unsafe extern "C-unwind" fn read_parameters(part: *mut Node, scan: *mut c_void) -> bool {
+    // SAFETY: the part is null or an expression of the started scan, and its tag is checked.
+    unsafe {
+        if cast::<pg_sys::Param>(part, NodeTag::T_Param)
+            .is_some_and(|parameter| parameter.paramkind == pg_sys::ParamKind::PARAM_EXTERN)
+        {
+            let (scan, mut is_null) = (scan.cast::<PlanState>(), false);
+            pgrx::PgMemoryContexts::For((*(*scan).ps_ExprContext).ecxt_per_tuple_memory).switch_to(
+                |_| {
+                    let value = pg_sys::ExecInitExpr(part.cast(), scan);
+                    pg_sys::ExecEvalExpr(value, (*scan).ps_ExprContext, &mut is_null);
+                },
+            );
+        }
+        pg_sys::expression_tree_walker(part, Some(read_parameters), scan)
+    }
+}
+
+/// `MultiExecBitmapAnd` stops at an empty bitmap, so whether a later arm's values were worked out, and
+/// failed, would depend on hidden rows. This works them all out first.
+#[pg_guard]
+unsafe extern "C-unwind" fn compute_keys(node: *mut PlanState, _context: *mut c_void) -> bool {
+    // SAFETY: the node is part of a started bitmap, or a subquery of one, and its tag is checked.
+    unsafe {
+        match (*node).type_ {
+            NodeTag::T_BitmapIndexScanState => _ = scan::compute_keys(node.cast()),
+            NodeTag::T_BitmapAndState | NodeTag::T_BitmapOrState => {
+                if !(*node).chgParam.is_null() {
+                    pg_sys::ExecReScan(node);
+                }
+                pg_sys::planstate_tree_walker(node, Some(compute_keys), std::ptr::null_mut());
+            }
+            _ => {}
+        }
+        false
+    }
+}
+
 /// With nobody acting, the policy fails on the first row that it meets. So a scan that meets none must
 /// fail too, or the error would tell which rows exist. This takes the place of `ExecProcNodeInstr`.
 unsafe extern "C-unwind" fn scan_then_demand_identity(node: *mut PlanState) -> *mut TupleTableSlot {
@@ -113,6 +166,11 @@ unsafe extern "C-unwind" fn scan_then_demand_identity(node: *mut PlanState) -> *
         let instrument = (*node).instrument;
         if !instrument.is_null() {
             InstrStartNode(instrument);
+        }
+        if cast::<pg_sys::BitmapHeapScanState>(node.cast(), NodeTag::T_BitmapHeapScanState)
+            .is_some_and(|scan| !scan.initialized)
+        {
+            compute_keys((*node).lefttree, std::ptr::null_mut());
         }
         let slot = (*node).ExecProcNodeReal.map_or(std::ptr::null_mut(), |next| next(node));
         let has_row = recheck::has_row(slot);

@@ -5,58 +5,42 @@
 //! error then tells whether any row, hidden or not, passed the first test.
 
 use std::ffi::c_void;
-use std::ptr::{from_mut, from_ref, null_mut};
+use std::ptr::null_mut;
 
 use pgrx::pg_guard;
-use pgrx::pg_sys::{self, IndexClause, Node, NodeTag, Oid, Path, PlannerInfo, RestrictInfo};
+use pgrx::pg_sys::{self, Node, NodeTag, Oid, PlannerInfo, RestrictInfo};
 
 use super::nodes::{self, Planning};
-use crate::pg::expression::{cast, items};
+use crate::pg::expression::{Expression, items};
+use crate::policy::call::starts_with_predicate;
 
-/// It must run when the relation has all its paths, so that no filter loses its index.
+/// Less than any real cost, and too little to change a sum.
+const FIRST: f64 = -f64::MIN_POSITIVE;
+
+/// Puts the policy before every filter but those that are known to be harmless, and so also before the
+/// join clauses that Postgres has yet to derive. `order_qual_clauses` sorts by security level and then
+/// by cost, so this must run when the relation's paths have all been priced.
 pub fn keep_failures_from_hidden_rows(planning: Planning<'_>) {
-    // SAFETY: the lists are the relation's, and each tag is checked before it is cast.
+    // SAFETY: a filter's clause lives as long as the filter.
+    let is_policy = |filter: &&RestrictInfo| {
+        planning.is_security(filter)
+            && unsafe { Expression::new(filter.clause) }.is_some_and(starts_with_predicate)
+    };
+    let (policies, others): (Vec<&RestrictInfo>, Vec<_>) = planning.filters().partition(is_policy);
+    let dearest = policies.iter().map(|policy| policy.eval_cost.per_tuple).fold(0.0, f64::max);
+    // SAFETY: the filters are the relation's own, and no other reference to them is in use.
     unsafe {
-        let rel = planning.rel();
-        let from_joins = items::<pg_sys::ParamPathInfo>(rel.ppilist)
-            .flat_map(|info| items::<RestrictInfo>(info.ppi_clauses))
-            .map(|filter| &*filter);
-        for filter in planning.filters().chain(planning.join_filters()).chain(from_joins) {
-            // `order_qual_clauses` then leaves it behind the policy.
-            if filter.leakproof && may_fail(filter.clause.cast(), planning.root.cast()) {
-                (*from_ref(filter).cast_mut()).leakproof = false;
+        let limit = dearest.min(10.0 * pg_sys::cpu_operator_cost);
+        let change = |filter: &RestrictInfo| &mut *nodes::node(filter).cast::<RestrictInfo>();
+        for filter in others {
+            if filter.eval_cost.per_tuple < limit
+                && !may_fail(filter.clause.cast(), planning.root.cast())
+            {
+                change(filter).eval_cost.per_tuple = 2.0 * FIRST;
             }
         }
-        for path in items::<Path>(rel.pathlist).chain(items(rel.partial_pathlist)) {
-            let path = from_mut(path).cast();
-            if let Some(scan) = cast::<pg_sys::BitmapHeapPath>(path, NodeTag::T_BitmapHeapPath) {
-                fail_first(planning, scan.bitmapqual);
-            }
-        }
-    }
-}
-
-/// `MultiExecBitmapAnd` stops at an empty bitmap, and never works out the later arms' values. So an
-/// AND keeps one arm that may fail, and has it first. The filters of an arm that goes run on the rows.
-/// True if the path may fail.
-unsafe fn fail_first(planning: Planning<'_>, path: *mut Path) -> bool {
-    // SAFETY: the path is a tree of the three kinds of node that make a bitmap.
-    unsafe {
-        let split = |arms| -> (Vec<_>, Vec<_>) {
-            items::<Path>(arms).map(from_mut).partition(|arm| fail_first(planning, *arm))
-        };
-        match (*path).type_ {
-            NodeTag::T_BitmapAndPath => {
-                let all = &mut *path.cast::<pg_sys::BitmapAndPath>();
-                let (fallible, others) = split(all.bitmapquals);
-                all.bitmapquals = nodes::list(fallible.iter().copied().take(1).chain(others));
-                !fallible.is_empty()
-            }
-            NodeTag::T_BitmapOrPath => {
-                !split((*path.cast::<pg_sys::BitmapOrPath>()).bitmapquals).0.is_empty()
-            }
-            _ => items::<IndexClause>((*path.cast::<pg_sys::IndexPath>()).indexclauses)
-                .any(|key| may_fail((*key.rinfo).clause.cast(), planning.root.cast())),
+        for policy in policies.into_iter().map(change) {
+            (policy.security_level, policy.eval_cost.per_tuple) = (0, FIRST);
         }
     }
 }
@@ -76,21 +60,32 @@ unsafe extern "C-unwind" fn may_fail(node: *mut Node, root: *mut c_void) -> bool
             None | Some(T_Var | T_Const | T_SQLValueFunction | T_CurrentOfExpr) => return false,
             Some(T_Param) => return is_computed_on_demand(&*node.cast(), root.cast()),
             Some(T_ArrayExpr) => (*node.cast::<pg_sys::ArrayExpr>()).multidims,
-            Some(
-                T_List | T_BoolExpr | T_NullTest | T_BooleanTest | T_RelabelType | T_CaseExpr
-                | T_CaseTestExpr,
-            ) => false,
-            Some(
-                T_FuncExpr | T_OpExpr | T_DistinctExpr | T_NullIfExpr | T_ScalarArrayOpExpr
-                | T_RowCompareExpr,
-            ) => pg_sys::check_functions_in_node(node, Some(is_leaky), null_mut()),
+            Some(T_List | T_BoolExpr | T_NullTest | T_BooleanTest | T_RelabelType) => false,
+            Some(T_FuncExpr | T_OpExpr | T_DistinctExpr | T_ScalarArrayOpExpr) => {
+                pg_sys::check_functions_in_node(node, Some(is_leaky), null_mut())
+                    || pg_sys::exprInputCollation(node) == Oid::INVALID
+                        && pg_sys::expression_tree_walker(node, Some(is_collatable), null_mut())
+            }
             Some(_) => true,
         };
         may_fail_itself || pg_sys::expression_tree_walker(node, Some(may_fail), root)
     }
 }
 
-/// A subquery's result, which `ExecSetParamPlan` works out when it is first read.
+/// Even a leakproof comparison fails on text whose collations conflict.
+#[pg_guard]
+unsafe extern "C-unwind" fn is_collatable(argument: *mut Node, _context: *mut c_void) -> bool {
+    // SAFETY: the node is an expression, or a list of them.
+    unsafe {
+        if pgrx::is_a(argument, NodeTag::T_List) {
+            return pg_sys::expression_tree_walker(argument, Some(is_collatable), null_mut());
+        }
+        !argument.is_null() && pg_sys::type_is_collatable(pg_sys::exprType(argument))
+    }
+}
+
+/// A subquery's result, which `ExecSetParamPlan` works out when it is first read. `executor` sees to the
+/// statement's own parameters.
 unsafe fn is_computed_on_demand(parameter: &pg_sys::Param, root: *mut PlannerInfo) -> bool {
     // SAFETY: the levels are the planner's, and each lists the subqueries that run once for it.
     unsafe {

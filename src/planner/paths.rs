@@ -286,22 +286,22 @@ unsafe extern "C-unwind" fn plan(
     unsafe {
         let private = (*path).custom_private;
         let (recipe, clauses) = (scan::recipe_in(private), pg_sys::list_copy_tail(private, 1));
-        let is_applied = |(at, _): &(usize, _)| *at == 0 || recipe.strategy.settles(*at);
-        let applied = nodes::list(
-            items::<pg_sys::Node>(clauses)
-                .map(from_mut)
-                .enumerate()
-                .filter(is_applied)
-                .map(|(_, clause)| clause),
-        );
+        let those = |is_wanted: &dyn Fn(usize) -> bool| {
+            let all = items::<pg_sys::Node>(clauses).map(from_mut).enumerate();
+            nodes::list(all.filter(|(at, _)| is_wanted(*at)).map(|(_, clause)| clause))
+        };
+        let applied = those(&|at| at == 0 || recipe.strategy.settles(at));
 
         let plan = &mut *PgBox::<CustomScan>::alloc_node(NodeTag::T_CustomScan).into_pg();
         plan.scan.scanrelid = (*rel).relid;
         plan.scan.plan.targetlist = output;
         let search = items::<Plan>(children).next().map(|child| bitmap_scan_of(child));
-        let filters = search.map_or(filters, |search| searched_first(filters, &*search));
-        plan.scan.plan.qual =
-            pg_sys::list_difference(pg_sys::extract_actual_clauses(filters, false), applied);
+        let searched = match search {
+            Some(search) => (*search).bitmapqualorig,
+            None => those(&|at| recipe.strategy.uses(at)),
+        };
+        let filters = searched_first(Planning::new(root, rel), filters, searched);
+        plan.scan.plan.qual = pg_sys::list_difference(filters, applied);
         (plan.flags, plan.methods) = ((*path).flags, &scan::PLAN_METHODS.0);
         (plan.custom_private, plan.custom_exprs) = (pg_sys::list_copy_head(private, 1), clauses);
         plan.custom_plans = nodes::list(search.map(|search| (*search).scan.plan.lefttree));
@@ -327,21 +327,25 @@ unsafe fn bitmap_scan_of(plan: *mut Plan) -> *mut BitmapHeapScan {
     }
 }
 
-/// A bitmap can name a whole page because a hidden row there matches. So, as in `BitmapHeapNext`, the
-/// search is checked again before the statement's other filters meet a row. Policies stay first.
+/// Hidden rows can make the scan find more: a bitmap then names a whole page, or the merge takes over.
+/// So, as in `BitmapHeapNext`, what the indexes were `searched` for is checked again before the
+/// statement's other filters meet a row. Policies stay first.
 ///
 /// # Safety
-/// The list must hold filters, in the order in which they would run.
-unsafe fn searched_first(filters: *mut List, search: &BitmapHeapScan) -> *mut List {
-    // SAFETY: the caller vouches for the list, and both it and the scan's hold nodes.
+/// `filters` must hold filters, in the order in which they would run, and `searched` expressions.
+unsafe fn searched_first(
+    planning: Planning<'_>,
+    filters: *mut List,
+    searched: *mut List,
+) -> *mut List {
+    // SAFETY: the caller vouches for the lists.
     unsafe {
-        let mut filters: Vec<_> = items::<RestrictInfo>(filters).collect();
-        filters.sort_by_cached_key(|filter| {
-            (
-                filter.security_level,
-                !pg_sys::list_member(search.bitmapqualorig, filter.clause.cast()),
-            )
+        let (policies, others): (Vec<_>, Vec<_>) =
+            items::<RestrictInfo>(filters).partition(|filter| planning.is_security(filter));
+        let [policies, others] = [policies, others].map(|filters| {
+            pg_sys::extract_actual_clauses(nodes::list(filters.into_iter().map(from_mut)), false)
         });
-        nodes::list(filters.into_iter().map(from_mut))
+        let first = pg_sys::list_concat_unique(policies, searched);
+        pg_sys::list_concat(first, pg_sys::list_difference(others, first))
     }
 }

@@ -5,7 +5,6 @@
 //! row for a hidden one. So that plan is put under a node that asks the guards about each row it drops.
 
 use std::ffi::{CStr, c_int};
-use std::ptr::null_mut;
 
 use pgrx::pg_sys::{self, CustomScan, CustomScanState, Node, NodeTag, PlanState, TupleTableSlot};
 use pgrx::{PgBox, pg_guard};
@@ -115,13 +114,14 @@ unsafe extern "C-unwind" fn execute(node: *mut CustomScanState) -> *mut TupleTab
             })
             .collect();
         let result = pg_sys::ExecProcNode(child_of(node));
-        if has_row(result) {
-            return result;
+        // MERGE gets a row that was dropped as one that its source does not match.
+        if !has_row(result) || (*executor.es_plannedstmt).commandType == pg_sys::CmdType::CMD_MERGE
+        {
+            for row in rows {
+                row.with(guard::refuse_if_moved_meanwhile).transpose().or_raise();
+            }
         }
-        for row in rows {
-            row.with(guard::refuse_if_moved_meanwhile).transpose().or_raise();
-        }
-        null_mut()
+        result
     }
 }
 

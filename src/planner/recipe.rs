@@ -80,6 +80,10 @@ pub struct SortKey {
 }
 
 impl Access {
+    fn applies(&self, clause: usize) -> bool {
+        self.conditions.iter().any(|condition| condition.clause == clause)
+    }
+
     pub fn has(&self, column: PolicyColumn) -> bool {
         self.prefix.iter().any(|(own, _)| *own == column)
     }
@@ -97,12 +101,15 @@ impl Strategy {
             .collect()
     }
 
+    /// Whether some index is searched by that clause.
+    pub fn uses(&self, clause: usize) -> bool {
+        self.accesses().iter().any(|access| access.applies(clause))
+    }
+
     /// Whether every row that the scan finds has passed that clause. A bitmap can lose track of rows.
     pub fn settles(&self, clause: usize) -> bool {
-        let applies =
-            |access: &&Access| access.conditions.iter().any(|condition| condition.clause == clause);
         matches!(self, Self::Ranges(_) | Self::Ordered { .. })
-            && self.accesses().iter().all(applies)
+            && self.accesses().iter().all(|access| access.applies(clause))
     }
 
     /// Whether it is about as fast as it can be for any member.

@@ -259,6 +259,11 @@ fn each_limit_is_refused_before_the_work_starts() {
         "SELECT atomic_accept_invite(repeat('x', 16385))",
         "SELECT atomic_apply(repeat('x', 64 * 1024 * 1024 + 1))",
         "SELECT atomic_preview(repeat('x', 64 * 1024 * 1024 + 1))",
+        "SELECT atomic_trust_issuer('idp', to_jsonb(repeat('x', 1 << 20)), 'app')",
+        "SELECT atomic_configure_sign_in(to_jsonb(repeat('x', 4 << 20)))",
+        "SELECT atomic.permits_by(repeat('x', 1 + (1 << 20)), 1, 1)",
+        "SELECT atomic.fold(repeat('x', 1 + (1 << 20)))",
+        "SELECT atomic.search_terms(1, repeat('x', 1 + (1 << 20)))",
     ];
     for statement in past_limits {
         assert_eq!(operator.outcome(statement), "54000", "{statement}");

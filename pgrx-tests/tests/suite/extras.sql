@@ -23,7 +23,7 @@ SELECT atomic_protect('notes', 'note', flow_column => 'flow_id', levels => '{"de
 SELECT atomic_configure_sign_in('{"groups_claim": "groups", "groups": {"lending": "Loans"}}');
 INSERT INTO atomic.applied_tokens SELECT id, 1700000000, organization_id FROM atomic.members WHERE external_id = 'user-ana';
 INSERT INTO atomic.former_subjects SELECT id, external_id, 'https://old.example.com', organization_id FROM atomic.members WHERE external_id = 'user-ana';
-INSERT INTO atomic.chosen_names VALUES (1);
+INSERT INTO atomic.chosen_names VALUES (1, '1');
 SELECT atomic_set_external_id('tenant-1'), atomic_set_folder_level(1, 'Editor', 'view');
 
 -- A table that follows another's rows.

@@ -3,10 +3,14 @@
 mod backup;
 mod bad_input;
 mod catalog;
+mod concurrent_writes;
 mod crash;
 mod environments;
+mod first_statement;
 mod fixture;
 mod freshness;
+mod interruption;
+mod large_input;
 mod manual;
 mod planner;
 mod properties;

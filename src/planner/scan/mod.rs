@@ -21,6 +21,7 @@ use pgrx::{PgMemoryContexts, pg_guard};
 
 pub use self::ordered::max_cursors;
 pub use self::ranges::Wanted;
+pub use self::search::compute_keys;
 use self::shared::Share;
 use self::state::Scan;
 use super::recipe::{Recipe, Strategy};

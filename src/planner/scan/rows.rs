@@ -42,7 +42,6 @@ impl Rows {
             let (executor, current) = (&mut *scan.ps.state, scan.ss_ScanTupleSlot);
             pg_sys::ExecStoreAllNullTuple(current);
             pg_sys::ExecClearTuple(current);
-            (*current).tts_tableOid = (*scan.ss_currentRelation).rd_id;
             let stored =
                 pg_sys::table_slot_create(scan.ss_currentRelation, &mut executor.es_tupleTable);
             // EvalPlanQual fetches heap tuples into `ss_ScanTupleSlot`, so it can't be a virtual slot.
@@ -80,7 +79,9 @@ impl Rows {
 
     #[cold]
     fn new_filter(&self) -> RowFilter {
-        answer(|| RowFilter::of_caller(self.rule.parse()?))
+        let make = || answer(|| RowFilter::of_caller(self.rule.parse()?));
+        // SAFETY: a filter keeps nothing in Postgres's memory. The scan's own is emptied only when it restarts.
+        unsafe { crate::pg::with_passing_memory(make) }
     }
 
     #[inline]
@@ -211,6 +212,8 @@ impl Rows {
             }
             let current = &mut *self.current;
             current.tts_flags &= !(pg_sys::TTS_FLAG_EMPTY as u16);
+            // `ExecInsert` writes its own table there.
+            current.tts_tableOid = (*self.table).rd_id;
             current.tts_nvalid = (*current.tts_tupleDescriptor).natts as i16;
             current
         }

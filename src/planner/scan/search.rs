@@ -59,20 +59,33 @@ unsafe fn combine(
     }
 }
 
+/// Works out the values that an index scan compares to. False if one is an empty array.
+///
+/// # Safety
+/// The node must be a started one, which has yet to give this run's bitmap.
+pub unsafe fn compute_keys(node: *mut BitmapIndexScanState) -> bool {
+    // SAFETY: the caller vouches for the node.
+    unsafe {
+        let is_ready = || {
+            (*node).biss_RuntimeKeysReady
+                || (*node).biss_NumRuntimeKeys + (*node).biss_NumArrayKeys == 0
+        };
+        if !is_ready() || !(*node).ss.ps.chgParam.is_null() {
+            pg_sys::ExecReScan(node.cast());
+        }
+        is_ready()
+    }
+}
+
 /// GiST reads a key only when an entry has passed the keys before it, so a malformed pattern would
 /// fail only if there is such an entry. Each key on text is therefore first tried on the empty text.
 unsafe fn try_patterns(node: *mut BitmapIndexScanState) {
     // SAFETY: the scan has as many keys as it says. Each is an operator with the index's column on its
     // left, and where that is one of these types, the empty text is a value of it.
     unsafe {
-        let has_keys_to_compute = (*node).biss_NumRuntimeKeys + (*node).biss_NumArrayKeys > 0;
-        if has_keys_to_compute && !(*node).biss_RuntimeKeysReady {
-            pg_sys::ExecReScan(node.cast());
-        }
+        let is_ready = compute_keys(node);
         let (scan, index) = (&*node, &*(*node).biss_RelationDesc);
-        if has_keys_to_compute && !scan.biss_RuntimeKeysReady
-            || (*index.rd_rel).relam == pg_sys::BTREE_AM_OID
-        {
+        if !is_ready || (*index.rd_rel).relam == pg_sys::BTREE_AM_OID {
             return;
         }
         let arrays =
@@ -90,8 +103,7 @@ unsafe fn try_patterns(node: *mut BitmapIndexScanState) {
                 None if (*key).sk_flags as u32 & pg_sys::SK_ISNULL != 0 => Vec::new(),
                 None => vec![(*key).sk_argument],
             };
-            let mut memory = PgMemoryContexts::new("patterns");
-            memory.switch_to(|_| {
+            crate::pg::with_passing_memory(|| {
                 let empty = "".into_datum().unwrap_or(0.into());
                 for value in values {
                     pg_sys::FunctionCall2Coll(

@@ -16,6 +16,9 @@ CREATE TABLE defaulted (doc_id int DEFAULT 1 REFERENCES docs);
 CREATE TABLE unshared (environment_id bigint REFERENCES atomic.environments ON DELETE SET NULL);
 SELECT atomic_protect('defaulted', rule => '{"parent_column": "doc_id"}'), atomic_protect('unshared', 'document');
 ALTER TABLE defaulted ADD CONSTRAINT later FOREIGN KEY (doc_id) REFERENCES docs ON DELETE SET DEFAULT;
+CREATE DOMAIN doc AS int DEFAULT 1;
+CREATE TABLE by_domain (doc_id doc REFERENCES docs ON DELETE SET DEFAULT);
+SELECT atomic_protect('by_domain', rule => '{"parent_column": "doc_id"}');
 
 -- A policy that meets itself: through a helper, through two and a view, or through a child.
 SET ROLE ops;

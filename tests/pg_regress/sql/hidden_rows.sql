@@ -57,12 +57,34 @@ SELECT alike('author', statement, '777', '778') FROM (VALUES
     ('SELECT body FROM offers WHERE a = ? AND b = (SELECT 1 / (count(*) - 1)::int)'),
     ('SELECT body FROM offers WHERE b = (SELECT 1 / (count(*) - 1)::int) AND a = ?'),
     ('SELECT body FROM offers WHERE a = (SELECT ?) AND b = (SELECT 1 / (count(*) - 1)::int)')) t (statement);
--- Both indexes still serve, when at most one value can fail.
+-- Both indexes still serve.
 CALL become('author@example.com');
-SELECT count(*) FROM offers WHERE a = 7 AND b = (SELECT 7);
-SELECT rows_of('EXPLAIN SELECT body FROM offers WHERE a = 7 AND b = (SELECT 7)') ~ 'BitmapAnd.*offers_b_idx.*offers_a_idx';
+SELECT count(*) FROM offers WHERE a = (SELECT 7) AND b = (SELECT 7);
+SELECT rows_of('EXPLAIN SELECT body FROM offers WHERE a = (SELECT 7) AND b = (SELECT 7)') ~ 'BitmapAnd';
 SELECT atomic_logout();
 RESET ROLE;
+
+-- Texts whose collations conflict, a record that has lost a field, and a join's test that Postgres derives late.
+CREATE FUNCTION by_field(guess int) RETURNS void SET plan_cache_mode = force_generic_plan LANGUAGE plpgsql AS $body$
+DECLARE
+    r record;
+    query text;
+BEGIN
+    FOREACH query IN ARRAY ARRAY['SELECT 1 AS wanted', 'SELECT 1 AS other'] LOOP
+        EXECUTE query INTO r;
+        PERFORM FROM offers WHERE a >= guess AND deal_id = r.wanted;
+    END LOOP;
+END $body$;
+CREATE TABLE wages AS SELECT * FROM deals WHERE id < 2;
+SELECT atomic_protect('wages', 'document', folder_column => 'folder_id');
+CREATE TABLE open AS SELECT id, 0 AS a FROM deals;
+CREATE INDEX ON open (id);
+ANALYZE wages, open;
+SELECT alike(who, statement, '777', '778') FROM unnest('{author,nobody}'::text[]) who, (VALUES
+    ($$SELECT FROM offers, (SELECT 'x' COLLATE "C" x, 'y' COLLATE "POSIX" y) v WHERE a >= ? AND body < CASE WHEN b IS NULL THEN x ELSE y END$$),
+    ('SELECT by_field(?)'),
+    ($$SELECT FROM unnest(ARRAY[true]) o JOIN (SELECT id, a FROM wages UNION ALL (SELECT current_user::text::int, 999 OFFSET 0) UNION ALL TABLE open) u
+       ON id = CASE WHEN o THEN (SELECT 1 / (random() * 0)::int) END WHERE a >= ?$$)) t (statement);
 
 -- A malformed pattern, as a search's second key.
 SELECT alike('author', statement, hit, miss) FROM (VALUES
@@ -70,6 +92,29 @@ SELECT alike('author', statement, hit, miss) FROM (VALUES
     ($$SELECT count(*) FROM deals WHERE tags @> '{?}' AND body LIKE (SELECT 1 / (count(*) - 1))::text $$, 'layoffs', 'picnic'),
     ($$SELECT count(*) FROM bids WHERE price >= ? AND body ~ (SELECT '(') $$, '750000', '750001'),
     ($$SELECT count(*) FROM bids WHERE price >= ? AND body ~* ANY (ARRAY['', (SELECT '(')]) $$, '750000', '750001')) t (statement, hit, miss);
+
+-- A hidden row can bring visible ones with it: on a page that a bitmap names whole, or by making the merge take over.
+CREATE TABLE lots AS SELECT n AS id, 1 AS environment_id, 1 AS folder_id, n / 100.0 AS price FROM generate_series(1, 30000) n;
+INSERT INTO lots VALUES (0, env('live'), NULL, 750000);
+CREATE INDEX ON lots USING brin (price) WITH (pages_per_range = 1);
+CREATE TABLE wide AS
+SELECT n AS id, 1 AS environment_id, CASE n % 5 WHEN 0 THEN 1 ELSE 3 END AS folder_id,
+       CASE n % 5 WHEN 1 THEN 750000.0 ELSE n END AS price, repeat('x', 700) AS pad FROM generate_series(1, 20000) n;
+CREATE INDEX ON wide (environment_id, price);
+CREATE TABLE pages WITH (autovacuum_enabled = off) AS
+SELECT n AS id, 1 AS environment_id, 1 + n % 200 AS folder_id, n % 3.0 AS price FROM generate_series(1, 20000) n;
+CREATE INDEX ON pages (price, id);
+CREATE INDEX ON pages (environment_id, folder_id, id);
+SELECT count(atomic_protect(t, 'document', folder_column => 'folder_id')) FROM unnest('{lots,wide,pages}'::regclass[]) t;
+VACUUM ANALYZE lots, wide, pages;
+INSERT INTO pages SELECT n, env('live'), NULL, 750000 FROM generate_series(1, 2000) n;
+SELECT alike('author', format('SET LOCAL enable_seqscan = off; %s; DO $$ BEGIN PERFORM FROM %s; END $$', settings, query), '750000', '750001')
+FROM (VALUES
+    ('', 'lots WHERE 1 / (id - id) = 0 AND price >= ? OR price < -1'),
+    ('', 'unnest(ARRAY[?.0]) g JOIN lots ON id / 0 = 0 AND price >= g + 0 + 0'),
+    ('SET LOCAL enable_indexscan = off; SET LOCAL work_mem = 64', 'wide WHERE id / 0 = 0 AND price = (SELECT ?.0) + 0 + 0'),
+    ('SET LOCAL enable_bitmapscan = off; SET LOCAL enable_sort = off', 'pages WHERE id / 0 = 0 AND price = (SELECT ?.0) + 0 + 0 ORDER BY id LIMIT 5')
+) t (settings, query);
 
 -- A statement's own call of the predicate is a filter like any other, also on a table that we don't protect.
 CREATE TABLE pay AS SELECT 'user' || n AS login, 1000 + n AS salary FROM generate_series(1, 20000) n;

@@ -52,3 +52,24 @@ SELECT * FROM through_trust, totals;
 CREATE OR REPLACE FUNCTION nightly() RETURNS void SECURITY DEFINER SET search_path = public LANGUAGE sql AS 'REFRESH MATERIALIZED VIEW totals';
 SELECT atomic_trust_function('nightly()');
 SELECT try('author', 'SELECT nightly()', 'TABLE totals');
+
+-- What else the transaction has written makes no difference, in either direction.
+CREATE TABLE jobs ();
+ALTER TABLE jobs OWNER TO app;
+SELECT try('author', 'INSERT INTO jobs SELECT; DO $$ BEGIN PERFORM nightly(); END $$', 'TABLE totals');
+CREATE EXTENSION amcheck;
+SET test.statement = $$SELECT public.as_ops('TABLE public.docs')$$;
+BEGIN;
+LOCK docs;
+SELECT bt_index_check('prying', heapallindexed => true);
+COMMIT;
+
+-- A trusted function that maintenance calls has its access throughout, and lends none to maintenance of its own.
+SET ROLE analyst;
+CREATE MATERIALIZED VIEW within_a_block AS SELECT trusted($$SELECT outcome('TABLE docs'), atomic_export('acme') -> 'version'$$);
+TABLE within_a_block;
+RESET ROLE;
+CREATE OR REPLACE FUNCTION nightly() RETURNS void SECURITY DEFINER SET search_path = public LANGUAGE sql AS 'REINDEX INDEX prying';
+SELECT atomic_trust_function('nightly()');
+SET ROLE analyst;
+CREATE MATERIALIZED VIEW reindexing AS SELECT nightly()::text;

@@ -33,3 +33,22 @@ CALL become('olivia@example.com');
 TABLE entries;
 SET ROLE ops;
 TABLE entries;
+
+-- One statement removes a visible parent and a hidden one. Each child stands as its own parent did.
+SELECT atomic_logout(), atomic_purge_audit_log('infinity') > 0;
+INSERT INTO topics VALUES (2);
+INSERT INTO docs VALUES (5, 1, folder('Loans'), 2), (6, 1, folder('Fraud'), 2);
+INSERT INTO remarks VALUES (50, 5), (60, 6);
+-- A cascade that moves a hidden row to another partition inserts it there.
+RESET ROLE;
+CREATE TABLE drafts (name text, topic_id int REFERENCES topics ON UPDATE CASCADE, environment_id bigint, folder_id bigint,
+                     PRIMARY KEY (name, topic_id)) PARTITION BY LIST (topic_id);
+CREATE TABLE drafts_3 PARTITION OF drafts FOR VALUES IN (3);
+CREATE TABLE drafts_4 PARTITION OF drafts FOR VALUES IN (4);
+INSERT INTO topics VALUES (3);
+INSERT INTO drafts VALUES ('layoffs', 3, 1, folder('Fraud')), ('picnic', 3, 1, folder('Loans'));
+SELECT atomic_protect('drafts', rule => '{"resource": "document", "folder_column": "folder_id", "audit": true}');
+CALL become('author@example.com');
+DELETE FROM topics WHERE id = 2;
+UPDATE topics SET id = 4 WHERE id = 3;
+TABLE entries;

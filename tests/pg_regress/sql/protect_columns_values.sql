@@ -34,3 +34,13 @@ SELECT try('author', format('INSERT INTO prices VALUES (%s, 1, NULL, 11) ON CONF
 UPDATE atomic.action_flows SET definition = '{"rate": 1.0}';
 SELECT try('filer', format('UPDATE atomic.action_flows SET folder_id = 2, definition = %L WHERE id = 1', definition))
 FROM unnest(ARRAY['{"rate": 1}', '{"rate": 2}']) definition;
+
+-- A value that equals the default is stored as the default is spelt.
+SELECT try('author chief', 'INSERT INTO prices VALUES (2, 1, NULL, 0.00) RETURNING price::text');
+
+-- What a trusted trigger does for a row would stay, so its columns are judged even if it conflicts.
+CREATE FUNCTION announce() RETURNS trigger SECURITY DEFINER SET search_path = public LANGUAGE plpgsql AS $$
+BEGIN INSERT INTO docs VALUES (9, 1); RETURN NEW; END $$;
+CREATE TRIGGER announce BEFORE INSERT ON prices FOR EACH ROW EXECUTE FUNCTION announce();
+SELECT atomic_trust_function('announce()');
+SELECT try('author chief', 'INSERT INTO prices VALUES (1, 1, NULL, 11) ON CONFLICT DO NOTHING');

@@ -54,3 +54,14 @@ SELECT login(:'other');
 -- Once she has signed in with her own, her e-mail can change again.
 SELECT sign_in(person('ana', '{"iss": "https://new.example.com"}'));
 SELECT sign_in(:'other');
+
+-- A time that is sent as a string counts too, and a number that can't be compared exactly can't be required.
+SELECT login(person('ana', jsonb_build_object('iss', 'https://new.example.com', 'iat', iat))) FROM unnest('{1700000000,32503670000}'::text[]) iat;
+SELECT left(try('operator', format('SELECT atomic_configure_sign_in(%L)', jsonb_build_object('require', jsonb_build_object('n', n)))), 15)
+FROM unnest('{7,7.5,100000000000000000001}'::numeric[]) n;
+
+-- An organization that requires less than another accepts its tokens.
+SELECT atomic_trust_issuer('https://new.example.com', jwks, 'app', 'globex') FROM provider_jwks;
+SELECT atomic_configure_sign_in('{"create_members": true, "require": {"mfa": true}}'),
+       atomic_configure_sign_in('{"create_members": true, "require": {"mfa": true, "org_id": "globex"}}', 'globex');
+SELECT object FROM shared;

@@ -20,6 +20,16 @@ DROP TABLE mine;
 SELECT atomic_trust_function('on_staff()');
 SELECT try('author nobody operator', replace(:'attach', 'TABLE', 'TEMP TABLE'));
 SELECT try('author operator', 'CREATE CONSTRAINT TRIGGER sync AFTER INSERT ON staff FOR EACH ROW EXECUTE FUNCTION on_staff()');
+SELECT outcome(format('GRANT CREATE ON DATABASE %I TO app', current_database()));
+SELECT try('author', 'CREATE SCHEMA mine ' || replace(:'attach', ';', ''));
+
+-- A partition's owner chooses its rows too.
+CREATE TABLE parted (email text) PARTITION BY LIST (email);
+CREATE TABLE rest PARTITION OF parted DEFAULT;
+CREATE TRIGGER sync AFTER INSERT ON parted FOR EACH ROW EXECUTE FUNCTION on_staff();
+ALTER TABLE rest OWNER TO app;
+SELECT try('operator', $$SELECT atomic_trust_function('on_staff()')$$);
+SELECT problem, outcome(fix) FROM atomic_doctor() WHERE code = 'trusted_function_exposed';
 
 -- The doctor finds one whose table has since gone to a lesser role.
 CREATE TRIGGER sync AFTER INSERT ON staff FOR EACH ROW EXECUTE FUNCTION on_staff();
@@ -64,16 +74,23 @@ SELECT try(who, statement, 'TABLE done') FROM (VALUES
     ('author', 'UPDATE notes SET environment_id = 3 WHERE id = 1'),
     ('author', $$INSERT INTO notes SELECT n, 1, 4 - n, outcome('DELETE FROM done WHERE false') FROM unnest('{1,3}'::int[]) n$$)
 ) t (who, statement);
+-- Nor does a WHEN clause that writes get a row past.
+CREATE FUNCTION tidy() RETURNS boolean LANGUAGE sql AS 'DELETE FROM done WHERE false; SELECT true';
+CREATE OR REPLACE TRIGGER instead BEFORE INSERT ON notes FOR EACH ROW WHEN (tidy()) EXECUTE FUNCTION instead();
+SELECT try('author viewer', 'INSERT INTO notes VALUES (4, 1, 1)');
+SELECT try('author', 'INSERT INTO notes (id) VALUES (4)');
 
 -- A trigger can still fill a row in, and one that is not trusted can still drop it.
 DROP TRIGGER instead ON notes;
 CREATE FUNCTION fill() RETURNS trigger SECURITY DEFINER SET search_path = public LANGUAGE plpgsql AS $$
-BEGIN NEW.environment_id := atomic_environment_id('production'); RETURN NEW; END $$;
+BEGIN NEW.environment_id := atomic_environment_id('production'); RETURN CASE WHEN NEW.id <> 6 THEN NEW END; END $$;
 SELECT atomic_trust_function('fill()');
 CREATE FUNCTION skip() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RETURN CASE WHEN NEW.body IS NOT NULL THEN NEW END; END $$;
 CREATE TRIGGER "!" BEFORE INSERT ON notes FOR EACH ROW EXECUTE FUNCTION skip();
 CREATE TRIGGER fill BEFORE INSERT ON notes FOR EACH ROW EXECUTE FUNCTION fill();
 SELECT try('author viewer', $$INSERT INTO notes (id, folder_id, body) VALUES (4, 3, NULL), (5, 1, 'kept')$$);
+-- So can a trusted one, that has written nothing instead.
+SELECT try('author', $$INSERT INTO notes (id, folder_id, body) VALUES (6, 1, 'repeated')$$);
 
 -- The first guard stays first, and stays on.
 CREATE VIEW first_trigger AS

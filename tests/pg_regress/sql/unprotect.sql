@@ -29,6 +29,10 @@ ORDER BY enable, force, kind;
 SET client_min_messages = error;
 SELECT round_trip('SELECT', format('CREATE POLICY p ON t AS %s USING (false)', kind)) FROM unnest('{RESTRICTIVE,PERMISSIVE}'::text[]) kind;
 
+-- It is remembered through the loss of either guard.
+SELECT round_trip('ALTER TABLE t ENABLE ROW LEVEL SECURITY', format($$DROP TRIGGER %I ON t; SELECT atomic_protect('t', 'theme')$$, name))
+FROM unnest('{atomic_truncate,~atomic_guard}'::text[]) name;
+
 -- Each partition gets its own back, also in a restored dump.
 CREATE TABLE parted (environment_id bigint) PARTITION BY LIST (environment_id);
 CREATE TABLE one PARTITION OF parted FOR VALUES IN (1);

@@ -33,13 +33,17 @@ fn a_child_is_found_through_few_parents_by_a_plan_that_is_right_for_an_operator_
 #[test]
 fn each_type_of_key_finds_its_rows_and_no_statement_fails_for_it() {
     let (cluster, mut operator) = crowded();
-    operator.run("CREATE DOMAIN code AS varchar(9); CREATE ROLE ops LOGIN; SELECT atomic_grant_access('ops', 'operator')");
+    operator.run("CREATE EXTENSION citext; CREATE DOMAIN code AS varchar(9); CREATE ROLE ops LOGIN; SELECT atomic_grant_access('ops', 'operator')");
     let keys = [
         ("char(8)", "char(8)", "id"),
         ("text", "code", "id"),
         ("uuid", "uuid", "md5(id::text)"),
         ("numeric(8, 1)", "numeric", "id / 10.0"),
         ("int", "bigint", "id"),
+        ("citext", "citext", "id::text"),
+        ("cidr", "cidr", "inet '127.0.0.0' + id"),
+        ("name", "name", "id::text"),
+        ("timestamptz", "timestamptz", "current_date + id"),
     ];
     for (n, (key, column, value)) in keys.into_iter().enumerate() {
         operator.run(&format!(
@@ -57,6 +61,24 @@ fn each_type_of_key_finds_its_rows_and_no_statement_fails_for_it() {
         assert_eq!(femi.value(&count), "21", "{key}");
         let newest = format!("SELECT max(id) FROM c{n}");
         assert_eq!(femi.value(&newest), plain.value(&newest), "{key}");
+    }
+
+    // Postgres can't hash these, or put them in an array as they are, so their children are read in another way.
+    operator.run("CREATE TYPE pair AS (a int, b int); CREATE DOMAIN list AS int[]");
+    for (key, value) in [
+        ("bit(20)", "id"),
+        ("pair", "ROW(id, 0)"),
+        ("int[]", "ARRAY[id]"),
+        ("list", "ARRAY[id]"),
+        ("int4range", "int4range(id, NULL)"),
+    ] {
+        operator.run(&format!(
+            "DROP TABLE IF EXISTS c, p; CREATE TABLE p AS SELECT ({value})::{key} AS key, environment_id, folder_id FROM events; \
+             ALTER TABLE p ADD PRIMARY KEY (key); CREATE INDEX ON p (environment_id, folder_id); CREATE TABLE c AS SELECT key, 1 AS n FROM p; \
+             ALTER TABLE c ADD FOREIGN KEY (key) REFERENCES p; CREATE INDEX ON c (key); GRANT SELECT ON p, c TO app; ANALYZE p, c; \
+             SELECT atomic_protect('p', 'insights', folder_column => 'folder_id'), atomic_protect('c', rule => '{{\"parent_column\": \"key\"}}')"
+        ));
+        assert_eq!(cluster.member("femi").value("SELECT count(n) FROM c"), "21", "{key}");
     }
 
     // Neither a policy of the parent's own nor a grant on some columns trips an operator or a member.

@@ -1,13 +1,14 @@
-//! A statement gives the same result on a protected table as on a plain copy of the member's rows.
+//! A statement gives the same result on a protected table as on a plain copy of the member's rows. And it
+//! fares the same, errors and notices included, in a twin database that has other hidden rows.
 
 use std::collections::BTreeMap;
 
 use atomic_permissions_tests::reference::Reference;
-use atomic_permissions_tests::{Cluster, Sql};
+use atomic_permissions_tests::{Cluster, Listener, Sql};
 use postgres::Client;
 use rand::prelude::*;
 
-use super::statements::{PROBES, READS, SETTINGS, WRITES, fill};
+use super::statements::{PROBES, READS, SETTINGS, TRAPS, WRITES, fill};
 use crate::fixture::acme;
 
 /// With their ids. Ana sees four folders and all of another environment.
@@ -78,13 +79,67 @@ fn crowded(adopts: bool) -> (Cluster, Client, Vec<&'static str>) {
     }
     operator.run(
         "CREATE TABLE wanted AS SELECT DISTINCT ON (day) id, day, amount FROM source WHERE id IN (2, 4, 8, 16) ORDER BY day, id; \
-         GRANT SELECT ON wanted TO app; ALTER DATABASE postgres SET jit = off",
+         GRANT SELECT ON wanted TO app; ALTER ROLE ALL SET jit = off; \
+         CREATE FUNCTION noisy(n int) RETURNS boolean COST 0.0001 LANGUAGE plpgsql AS $$ BEGIN RAISE NOTICE '%', n; RETURN true; END $$",
     );
     copy_rows(&mut operator, &tables);
     operator.run("VACUUM ANALYZE");
     // Some pages are not all-visible, and some rows have older versions.
     operator.run("UPDATE guarded.by_folder SET title = title WHERE id % 500 = 0; UPDATE guarded.parted SET n = n WHERE id % 500 = 0");
     (cluster, operator, tables)
+}
+
+/// Makes a database, named after each member, where the rows that are hidden from them are gone. Its
+/// statistics and sizes stay as they were, so that its plans do.
+fn make_twins(cluster: &Cluster, tables: &[&str]) {
+    let mut server = cluster.connect_to("template1", "postgres");
+    server.run("ALTER SYSTEM SET autovacuum = off");
+    server.run("SELECT pg_reload_conf()");
+    for (member, _) in MEMBERS {
+        server.run(&format!("CREATE DATABASE \"{member}\" TEMPLATE postgres"));
+        let mut twin = cluster.connect_to(member, "postgres");
+        twin.run("SET session_replication_role = replica");
+        for table in tables {
+            let gone = twin.outcome(&format!(
+                "DELETE FROM guarded.{table} t WHERE NOT EXISTS (SELECT FROM \"{member}\".{table} own WHERE own.id = t.id)"
+            ));
+            assert!(gone.starts_with("ok") && gone != "ok 0", "{table} of {member}: {gone}");
+        }
+    }
+}
+
+/// All that a client is told of a statement. Nothing is kept.
+fn told(session: &mut Listener, setup: &str, sql: &str) -> String {
+    session.client.run(&format!("BEGIN; {setup}"));
+    let result = session.client.try_rows(sql);
+    let result = result.map_err(|error| error.as_db_error().map(ToString::to_string));
+    session.client.run("ROLLBACK; DEALLOCATE ALL");
+    let mut notices = session.heard();
+    notices.sort();
+    format!("{result:?} {notices:?}")
+}
+
+/// What both are told, or else how that differs.
+fn difference(
+    here: &mut Listener,
+    twin: &mut Listener,
+    setup: &str,
+    sql: &str,
+) -> Result<String, String> {
+    let [here, there] = [here, twin].map(|session| told(session, setup, sql));
+    if here == there {
+        return Ok(here);
+    }
+    Err(format!("{setup}; {sql}\n  gave {here:.200}\n  and with other hidden rows {there:.200}"))
+}
+
+fn some_settings(random: &mut StdRng) -> String {
+    let count = random.random_range(0..4);
+    SETTINGS.choose_multiple(random, count).map(|one| format!("SET LOCAL {one}; ")).collect()
+}
+
+fn act_as(member: &str) -> String {
+    format!("SELECT atomic_act_as('{member}@example.com')")
 }
 
 /// The rows, or the SQLSTATE. Nothing is kept.
@@ -100,20 +155,33 @@ fn result(client: &mut Client, setup: &str, sql: &str) -> Result<Vec<Vec<String>
 /// Gives how often each of the scan's methods was planned.
 fn compare(seed: u64, rounds: usize, adopts: bool) -> BTreeMap<String, usize> {
     let (cluster, _, tables) = crowded(adopts);
-    let (mut app, mut plain) = (cluster.member("ana"), cluster.connect());
-    app.run("SET search_path = guarded, public; SET atomic.replan = off");
+    make_twins(&cluster, &tables);
+    let connect = |database| {
+        let mut session = cluster.listen(database, "app");
+        session.client.run("SET search_path = guarded, public; SET atomic.replan = off; SET atomic.organization = acme");
+        session
+    };
+    let (mut app, mut plain) = (connect("postgres"), cluster.connect());
+    let mut twins: BTreeMap<_, _> = MEMBERS.map(|(member, _)| (member, connect(member))).into();
     let (mut random, mut methods, mut with_rows) =
         (StdRng::seed_from_u64(seed), BTreeMap::new(), 0);
     let mut faults = Vec::new();
+    // These come first, because writes that are rolled back still change a table's size, and so its plans.
+    let (mut traps, mut sprung) = (StdRng::seed_from_u64(seed), 0);
+    for _ in 0..rounds / 2 {
+        let trap = fill(TRAPS.choose(&mut traps).unwrap(), &tables, &mut traps);
+        let member = MEMBERS.choose(&mut traps).unwrap().0;
+        let setup = some_settings(&mut traps) + &act_as(member);
+        match difference(&mut app, twins.get_mut(member).unwrap(), &setup, &trap) {
+            Ok(told) => sprung += usize::from(told.starts_with("Err")),
+            Err(fault) => faults.push(fault),
+        }
+    }
     for round in 0..rounds {
         let template =
             [WRITES, PROBES].get(round % 6).unwrap_or(&READS).choose(&mut random).unwrap();
         let sql = fill(template, &tables, &mut random);
-        let count = random.random_range(0..4);
-        let settings: String = SETTINGS
-            .choose_multiple(&mut random, count)
-            .map(|one| format!("SET LOCAL {one}; "))
-            .collect();
+        let settings = some_settings(&mut random);
         let mut pair = [(); 2]
             .map(|()| [&MEMBERS[..], &MEMBERS[1..3]].concat().choose(&mut random).unwrap().0);
         // Two tables in a nested loop that was meant for few rows would take minutes for many.
@@ -125,7 +193,6 @@ fn compare(seed: u64, rounds: usize, adopts: bool) -> BTreeMap<String, usize> {
         if round % 6 == 0 && sql.contains("by_text") {
             continue;
         }
-        let act_as = |member| format!("SELECT atomic_act_as('{member}@example.com')");
         let (mut setup, mut ours) = (format!("{settings}{}", act_as(runner)), sql.clone());
         // A lone statement is planned for one member and run by another.
         if !sql.contains(';') {
@@ -135,7 +202,7 @@ fn compare(seed: u64, rounds: usize, adopts: bool) -> BTreeMap<String, usize> {
                 act_as(runner)
             );
             ours = "EXECUTE q".to_owned();
-            for line in result(&mut app, &setup, "EXPLAIN EXECUTE q").unwrap().concat() {
+            for line in result(&mut app.client, &setup, "EXPLAIN EXECUTE q").unwrap().concat() {
                 if let Some(method) = line.trim().strip_prefix("Method: ") {
                     *methods.entry(method.to_owned()).or_default() += 1;
                 }
@@ -149,7 +216,10 @@ fn compare(seed: u64, rounds: usize, adopts: bool) -> BTreeMap<String, usize> {
             "{sql} gave {expected:?}"
         );
         with_rows += usize::from(expected.as_ref().is_ok_and(|rows| rows.len() > 1));
-        let found = result(&mut app, &setup, &ours);
+        // It runs for the member, and for nobody with all the rows gone.
+        faults.extend(difference(&mut app, twins.get_mut(runner).unwrap(), &setup, &ours).err());
+        faults.extend(difference(&mut app, twins.get_mut("none").unwrap(), &settings, &sql).err());
+        let found = result(&mut app.client, &setup, &ours);
         if found != expected {
             let [found, expected] = [found, expected].map(|result| format!("{result:?}"));
             faults.push(format!(
@@ -159,6 +229,7 @@ fn compare(seed: u64, rounds: usize, adopts: bool) -> BTreeMap<String, usize> {
     }
     assert!(faults.is_empty(), "seed {seed}:\n{}", faults.join("\n"));
     assert!(with_rows > rounds / 5, "only {with_rows} statements gave several rows");
+    assert!((rounds / 20..rounds * 9 / 20).contains(&sprung), "{sprung} traps raised an error");
     methods
 }
 

@@ -1,6 +1,7 @@
 //! The planner changes speed and nothing else.
 
 mod children;
+mod conduct;
 mod differential;
 mod leaks;
 mod locking;

@@ -57,6 +57,20 @@ pub const WRITES: &[&str] = &[
     "SET LOCAL enable_partition_pruning = off; DECLARE c CURSOR FOR SELECT * FROM $a a WHERE $test; MOVE c; UPDATE $a SET day = day WHERE CURRENT OF c",
 ];
 
+/// Each raises an error or a notice if it gets past its first test, as a hidden row may let it.
+pub const TRAPS: &[&str] = &[
+    "SELECT count(*) FROM $a a WHERE a.id = $id AND a.n = (SELECT 1 / (count(*) - 1)::int)",
+    "SELECT count(*) FROM $a a WHERE a.n = $day AND a.day = (SELECT 1 / (count(*) - 1)::int)",
+    "SELECT count(*) FROM $a a WHERE CASE WHEN a.n = $day THEN (SELECT 1 / (count(*) - 1) = 1) END",
+    "SELECT count(*) FROM $a a WHERE a.tags && '{$id}' AND a.amount < (SELECT 1 / (count(*) - 1))",
+    "SELECT count(*) FROM $a a WHERE a.span @> $id AND a.tags && (SELECT ARRAY[1 / (count(*) - 1)::int])",
+    "SELECT count(*) FROM $a a WHERE a.amount = $day AND 1 / (a.id - a.id) = 1",
+    "SELECT count(*) FROM wanted w JOIN $a a ON a.n = w.day AND a.day = (SELECT 1 / (count(*) - 1)::int)",
+    "SELECT count(*) FROM $a a WHERE a.n = $day AND noisy(0)",
+    "SELECT count(*) FROM $a a WHERE a.day = $day AND noisy(a.id)",
+    "UPDATE $a a SET n = n WHERE a.amount = $day AND noisy(a.id) AND false IS DISTINCT FROM (SELECT 1 / (count(*) - 1) = 1)",
+];
+
 const TESTS: &[&str] = &[
     "true",
     "a.n < $id",

@@ -4,6 +4,7 @@ mod tables;
 
 use pgrx::pg_sys::Datum;
 
+use super::protected::note_departure;
 use super::{
     check_destination, explain_upsert, moves_elsewhere, no_such_folder, own_environment,
     points_elsewhere,
@@ -25,6 +26,8 @@ const MAX_CHOSEN_ID: Id = 1 << 62;
 
 trait Table {
     const NOUN: &str;
+    /// Whether a protected table can have it as its parent.
+    const CAN_BE_FOLLOWED: bool = false;
 
     /// The folders that the row points to. `None` is a place that needs judging too: unfiled.
     fn folders(row: Row<'_>) -> Result<Vec<Option<Id>>>;
@@ -40,7 +43,11 @@ trait Table {
 
 fn guard<T: Table>(call: FunctionCall<'_>) -> Datum {
     before_row(call, Tables::Own, |trigger| {
-        judge::<T>(trigger).map_err(|error| explain_upsert(trigger, error))
+        let outcome = judge::<T>(trigger).map_err(|error| explain_upsert(trigger, error))?;
+        if T::CAN_BE_FOLLOWED && outcome.is_some() && trigger.write().old().is_some() {
+            note_departure(trigger.write(), Caller::now().acting().ok().flatten().as_ref())?;
+        }
+        Ok(outcome)
     })
 }
 

@@ -100,6 +100,7 @@ struct Flows;
 
 impl Table for Flows {
     const NOUN: &str = "an Action Flow";
+    const CAN_BE_FOLLOWED: bool = true;
 
     fn folders(row: Row<'_>) -> Result<Vec<Option<Id>>> {
         Ok(vec![row.get(c"folder_id").optional_int()])

@@ -16,6 +16,7 @@ use crate::pg::row::Row;
 use crate::pg::sql::{self, Snapshot};
 use crate::pg::table::column_name;
 use crate::pg::trigger::{Trigger, Write};
+use crate::policy::call::{Protection, protection};
 use crate::policy::rule::Follows;
 
 const INSERT: &str = "INSERT INTO atomic.audit_log (organization_id, action, details, environment_id, folder_ids) \
@@ -53,9 +54,18 @@ fn record(write: Write<'_>, member: &OrganizationMember) -> Result<()> {
     let places = [locate(write.old().unwrap_or(row))?, locate(row)?];
     // A cascade or a trusted function can write a row that the member can't see.
     let sight = match (write, &places) {
-        (Write::Insert { .. }, _) if !Caller::now().is_operator() => Sight::Seen,
+        // A cascade inserts what it moves between partitions, but only where the member may read.
+        (Write::Insert { .. }, [Whereabouts::At(at), _])
+            if matches!(protection(table), Some(Protection::Columns(_)))
+                && at.is_write_only_to(member)
+                && !Caller::now().is_operator() =>
+        {
+            Sight::Seen
+        }
         // Losing its parent says nothing of whose the row was.
-        (Write::Update { .. }, [from, Whereabouts::Loose]) => departures::sight(from, member),
+        (Write::Update { .. }, [from, Whereabouts::Loose { .. }]) => {
+            departures::sight(from, member)
+        }
         (_, [from, to]) => departures::sight(from, member).max(departures::sight(to, member)),
     };
     let mut details = json!({ "table": table.root_name(), "key": {}, "columns": columns });

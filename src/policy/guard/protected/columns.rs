@@ -20,7 +20,7 @@ pub struct ColumnLevels<'a> {
 
 fn sets(write: Write<'_>, column: i16) -> bool {
     match write {
-        Write::Insert { new } => !new.has_default(column),
+        Write::Insert { new } => new.with_default_if_equal(column).is_none(),
         Write::Update { old, new } => !old.equals(new, column),
         Write::Delete { .. } => false,
     }
@@ -59,10 +59,13 @@ impl ColumnLevels<'_> {
     }
 
     /// Equal values can still be told apart, as 10.5 can from 10.50, or two spellings of a `citext`. So
-    /// for a member who may not change a column, it stays exactly as it was.
-    pub fn keep_spellings<'r>(&self, old: Row<'r>, new: Row<'r>) -> Result<Row<'r>> {
-        let withheld = self.withheld(new.table())?.into_iter().map(|(column, _)| column);
-        let respelt = withheld.filter(|column| old.differs(new, *column));
-        Ok(respelt.fold(new, |row, column| row.with_column_of(old, column)))
+    /// for a member who may not set a column, it stays exactly as it was, or as its default is.
+    pub fn keep_spellings<'r>(&self, write: Write<'r>) -> Result<Row<'r>> {
+        let keep = |row: Row<'r>, (column, _)| match write.old() {
+            Some(old) if old.differs(row, column) => row.with_column_of(old, column),
+            Some(_) => row,
+            None => row.with_default_if_equal(column).unwrap_or(row),
+        };
+        Ok(self.withheld(write.row().table())?.into_iter().fold(write.row(), keep))
     }
 }

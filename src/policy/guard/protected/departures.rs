@@ -4,24 +4,24 @@
 //! parent, and belong to whichever row takes the key.
 
 use std::cell::RefCell;
-use std::rc::Rc;
 
 use pgrx::pg_sys::{Oid, SubTransactionId};
+use rustc_hash::FxHashMap;
 
 use super::followers::{self, Follower};
 use super::location::{Location, ScopeId, Whereabouts};
+use super::{orphans, unlocked};
 use crate::identity::{Caller, OrganizationMember};
-use crate::model::error::{Error, Kind, Result};
+use crate::model::error::{Error, Result};
 use crate::model::grants::Environment;
 use crate::model::text::quoted;
 use crate::model::{Id, Timestamp};
 use crate::pg::moment::Moment;
-use crate::pg::saved::SavedRow;
+use crate::pg::row::Row;
 use crate::pg::sql::Snapshot;
-use crate::pg::table::Table;
 use crate::pg::trigger::Write;
 use crate::pg::{relation, transaction};
-use crate::policy::call::{Protection, protection};
+use crate::policy::call::protection;
 
 /// How a row stands to a member.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,33 +48,29 @@ struct Noted {
     last_statement: Timestamp,
 }
 
-/// A parent that went while a deferred key let its children stay.
-struct Abandonment {
-    parent: SavedRow,
-    children: Oid,
-    subtransaction: SubTransactionId,
-}
+/// The keys that a statement has left without their hidden parent, by the table that holds them.
+type Bereft = (Option<Timestamp>, FxHashMap<(Oid, String), Sight>);
 
 thread_local! {
     static DEPARTURES: RefCell<Vec<Noted>> = const { RefCell::new(Vec::new()) };
-    static ABANDONED: RefCell<Vec<Rc<Abandonment>>> = const { RefCell::new(Vec::new()) };
+    static BEREFT: RefCell<Bereft> = RefCell::default();
 }
 
 pub fn forget(since: SubTransactionId) {
     DEPARTURES.with_borrow_mut(|all| all.retain(|noted| noted.subtransaction < since));
-    ABANDONED.with_borrow_mut(|all| {
-        all.retain(|noted| noted.subtransaction < since);
-        all.shrink_to_fit();
-    });
+    if since == 0 {
+        BEREFT.take();
+    }
 }
 
 /// Whether the write gives up or takes a key that other rows could refer to.
 fn changes_a_key(write: Write<'_>) -> bool {
     let table = write.row().table();
-    table.incoming_keys().next().is_some()
+    table.is_referred_to()
         && match write {
             Write::Insert { .. } | Write::Delete { .. } => true,
             Write::Update { old, new } => {
+                let new = new.with_generated_keys();
                 table.key_columns().into_iter().any(|column| old.differs(new, column))
             }
         }
@@ -82,22 +78,22 @@ fn changes_a_key(write: Write<'_>) -> bool {
 
 /// For each write that goes ahead, whoever makes it.
 pub fn note(write: Write<'_>, member: Option<&OrganizationMember>) -> Result<()> {
-    let Some(old) = write.old().filter(|_| changes_a_key(write)) else { return Ok(()) };
+    let Some(old) = write.old() else { return Ok(()) };
     let (table, subtransaction) = (old.table(), transaction::subtransaction());
+    unlocked::judge_those_under(table)?;
+    if !changes_a_key(write) {
+        return Ok(());
+    }
     let mut departure =
         Departure { table: table.root(), member: None, sight: Sight::Outside, scope: None };
-    if let Some(member) = member.filter(|_| protection(table).is_some()) {
-        let found = Location::unfiltered(old, member, Snapshot::Next)?;
+    // An operator still writes under a parent that is shut, where no row can be placed.
+    let place = |member| Some((member, Location::unfiltered(old, member, Snapshot::Next).ok()?));
+    if let Some((member, found)) = member.filter(|_| protection(table).is_some()).and_then(place) {
         (departure.member, departure.sight) = (Some(member.record.id), sight(&found, member));
         departure.scope = found.location().map(|at| at.scope);
-        for key in table.incoming_keys().filter(|key| key.can_wait) {
-            if let Some(follower) = Follower::by(&key, table)?.filter(|own| own.has_rows_under(old))
-            {
-                let (parent, children) = (SavedRow::of(old), follower.table().root());
-                ABANDONED.with_borrow_mut(|all| {
-                    all.push(Rc::new(Abandonment { parent, children, subtransaction }))
-                });
-            }
+        orphans::note(write)?;
+        if departure.sight != Sight::Seen {
+            note_bereft(old, departure.sight)?;
         }
     }
     let last_statement = Moment::now().statement_time;
@@ -110,24 +106,51 @@ pub fn note(write: Write<'_>, member: Option<&OrganizationMember>) -> Result<()>
     Ok(())
 }
 
-/// A row whose parent has just gone stands as the worst of the parents that the statement has removed.
+fn note_bereft(parent: Row<'_>, sight: Sight) -> Result<()> {
+    let now = Some(Moment::now().statement_time);
+    for follower in Follower::all_of(parent.table())? {
+        let (table, keys) = (follower.table().root(), follower.keys_under(parent));
+        BEREFT.with_borrow_mut(|all| {
+            if all.0 != now {
+                *all = (now, FxHashMap::default());
+            }
+            all.1.extend(keys.into_iter().map(|key| ((table, key), sight)));
+        });
+    }
+    Ok(())
+}
+
+/// What `read` makes of those that the running statement has removed from a table.
+fn recent<T>(parents: Oid, read: impl Fn(&Departure) -> T) -> Vec<T> {
+    let (table, now) = (relation::root_of(parents), Moment::now().statement_time);
+    let is_recent = |own: &&Noted| Some(own.departure.table) == table && own.last_statement == now;
+    DEPARTURES
+        .with_borrow(|all| all.iter().filter(is_recent).map(|own| read(&own.departure)).collect())
+}
+
+pub fn has_removed_any(parents: Oid) -> bool {
+    !recent(parents, |_| ()).is_empty()
+}
+
+/// A row whose parent has just gone stands as that parent did.
 pub fn sight(found: &Whereabouts, member: &OrganizationMember) -> Sight {
     match found {
         Whereabouts::At(at) if at.is_visible_to(member) => Sight::Seen,
         Whereabouts::At(at) if at.is_in_organization_of(member) => Sight::Hidden,
-        Whereabouts::At(_) | Whereabouts::Loose => Sight::Outside,
-        Whereabouts::Gone(parents) => {
-            let (table, now) = (relation::root_of(*parents), Moment::now().statement_time);
-            let worst = DEPARTURES.with_borrow(|all| {
-                let recent = all.iter().filter(|noted| {
-                    Some(noted.departure.table) == table && noted.last_statement == now
-                });
-                recent.map(|noted| noted.departure.sight_of(member)).max()
+        Whereabouts::At(_) | Whereabouts::Loose { .. } => Sight::Outside,
+        Whereabouts::Gone { parents, children, key } => {
+            let were_theirs = recent(*parents, |gone| gone.member == Some(member.record.id));
+            let now = Some(Moment::now().statement_time);
+            let noted = BEREFT.with_borrow(|(then, all)| {
+                all.get(&(*children, key.clone())).copied().filter(|_| *then == now)
             });
-            // Flows leave no note, and a member deletes only those that they see.
-            worst.unwrap_or_else(|| {
-                if Caller::now().is_operator() { Sight::Hidden } else { Sight::Seen }
-            })
+            if were_theirs.contains(&false) {
+                Sight::Outside
+            } else if were_theirs.is_empty() && Caller::now().is_operator() {
+                Sight::Hidden
+            } else {
+                noted.unwrap_or(Sight::Seen)
+            }
         }
     }
 }
@@ -145,10 +168,10 @@ pub fn check_adoption(
     to: &Location,
     env: Option<&Environment>,
 ) -> Result<()> {
-    let (new, table) = (write.row(), write.row().table());
     if DEPARTURES.with_borrow(Vec::is_empty) || !changes_a_key(write) {
         return Ok(());
     }
+    let (new, table) = (write.row().with_generated_keys(), write.row().table());
     let root = table.root();
     let (were_seen, stay_in_scope) = DEPARTURES.with_borrow(|all| {
         let gone = || all.iter().map(|noted| &noted.departure).filter(|gone| gone.table == root);
@@ -175,57 +198,4 @@ pub fn check_adoption(
         ));
     }
     Ok(())
-}
-
-/// Rows with no parent are hidden, so an UPDATE or DELETE of their table would miss them in silence.
-pub fn refuse_while_orphaned(table: Table<'_>) -> Result<()> {
-    if ABANDONED.with_borrow(Vec::is_empty) || Caller::now().is_operator() {
-        return Ok(());
-    }
-    let member = Caller::now().member()?;
-    let lineage = lineage(table);
-    let waiting: Vec<_> = ABANDONED.with_borrow(|all| {
-        all.iter().filter(|noted| lineage.contains(&noted.children)).cloned().collect()
-    });
-    for noted in waiting {
-        if noted.is_unresolved(&member)? {
-            return Err(parent_is_gone(&format!(
-                "change table {}",
-                quoted(&table.name_for_users())
-            )));
-        }
-    }
-    // What has resolved an older subtransaction's could still be rolled back.
-    let current = transaction::subtransaction();
-    ABANDONED.with_borrow_mut(|all| {
-        all.retain(|noted| noted.subtransaction != current || !lineage.contains(&noted.children))
-    });
-    Ok(())
-}
-
-impl Abandonment {
-    fn is_unresolved(&self, member: &OrganizationMember) -> Result<bool> {
-        let found = self.parent.with(|parent| {
-            let mut followers = Follower::all_of(parent.table())?.into_iter();
-            let follower = followers.find(|follower| follower.table().root() == self.children);
-            follower.map_or(Ok(false), |follower| follower.has_orphans_for(parent, member))
-        });
-        found.unwrap_or(Ok(false))
-    }
-}
-
-/// A table, the one that it follows, and so on.
-fn lineage(table: Table<'_>) -> Vec<Oid> {
-    let parent = |child: &Oid| match protection((&relation::try_open(*child)?).into())? {
-        Protection::Parent(_, reference) => Some(reference.table),
-        Protection::Columns(_) => None,
-    };
-    let tables =
-        std::iter::successors(Some(table.oid()), parent).take(super::location::MAX_PARENTS);
-    tables.filter_map(relation::root_of).collect()
-}
-
-pub fn parent_is_gone(deed: &str) -> Error {
-    Error::new(Kind::WrongState, format!("can't {deed}: the row's parent is gone"))
-        .hint("Change children before their parents.")
 }

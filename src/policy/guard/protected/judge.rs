@@ -2,10 +2,12 @@
 
 use std::ffi::CStr;
 
+use pgrx::pg_sys::Oid;
+
 use super::super::{check_destination, moves_elsewhere, own_environment};
 use super::columns::ColumnLevels;
 use super::location::{Location, ScopeId, Whereabouts, incomplete};
-use super::{departures, followers, moved_meanwhile};
+use super::{departures, followers, moved_meanwhile, orphans, unlocked};
 use crate::identity::OrganizationMember;
 use crate::model::error::{Error, Kind, Result};
 use crate::model::grants::Environment;
@@ -21,6 +23,8 @@ use crate::pg::transaction;
 use crate::pg::trigger::{Outcome, Write};
 use crate::policy::call::{Protection, protection};
 use crate::policy::rule::{Follows, Rule};
+
+const LATEST: Reading = Reading::Unfiltered(Snapshot::Latest);
 
 pub struct Judge<'a> {
     member: &'a OrganizationMember,
@@ -73,7 +77,9 @@ impl<'a> Judge<'a> {
         } else if write.old().is_some() {
             return Ok(None);
         }
-        let Some(new) = write.new_row() else { return Ok(Some(write.row())) };
+        if write.new_row().is_none() {
+            return Ok(Some(write.row()));
+        }
         let to = self.destination(write, from.as_ref())?;
         if !from.as_ref().is_some_and(|from| from.is_same(&to)) {
             let env = self.demand_level(&to)?;
@@ -86,10 +92,7 @@ impl<'a> Judge<'a> {
         }
         self.check_new_scope(write, from.as_ref(), &to)?;
         departures::check_adoption(write, self.member, &to, self.environment(&to)?)?;
-        Ok(Some(match write.old() {
-            Some(old) => self.columns(&to)?.keep_spellings(old, new)?,
-            None => new,
-        }))
+        self.columns(&to)?.keep_spellings(write).map(Some)
     }
 
     /// Judges the row that an update or a delete starts from. `None` if it is hidden, or there is none.
@@ -101,7 +104,8 @@ impl<'a> Judge<'a> {
         if self.parent.is_some()
             && (transaction::keeps_its_snapshot() || ColumnLevels::are_set_by(write))
         {
-            let committed = self.committed(old, write, Reading::Unfiltered(Snapshot::Latest))?;
+            let reading = if ColumnLevels::are_set_by(write) { Reading::Locked } else { LATEST };
+            let committed = self.visible(Location::find(old, self.member, [reading; 2])?);
             at = committed.ok_or_else(|| moved_meanwhile(old.table()))?;
         }
         let env = self.demand_level(&at)?;
@@ -113,7 +117,8 @@ impl<'a> Judge<'a> {
     pub fn inserted(&self, write: Write<'_>) -> Result<()> {
         match Location::unfiltered(write.row(), self.member, Snapshot::Latest)? {
             Whereabouts::At(at) => self.columns(&at)?.demand(write),
-            Whereabouts::Loose | Whereabouts::Gone(_) => Ok(()),
+            _ if ColumnLevels::are_set_by(write) => Err(orphans::parent_is_gone(&self.deed)),
+            _ => Ok(()),
         }
     }
 
@@ -127,38 +132,39 @@ impl<'a> Judge<'a> {
                     self.demand_level(&at)?;
                     self.columns(&at)?.demand(write)?;
                     self.check_new_scope(write, from.as_ref(), &at)?;
+                    if !is_old {
+                        departures::check_adoption(
+                            write,
+                            self.member,
+                            &at,
+                            self.environment(&at)?,
+                        )?;
+                    }
                     from = Some(at);
                 }
                 // It could be any tenant's, unless this transaction has just cut it loose.
-                Whereabouts::Loose if is_old && !row.is_from_this_transaction() => {
+                Whereabouts::Loose { parents } if is_old && !self.has_cut_loose(row, parents) => {
                     let detail = "A row with no parent is nobody's, and only operators write it.";
                     return Err(Error::denied(&self.deed, detail));
                 }
                 // A row that goes with its parent was judged with it.
-                Whereabouts::Loose | Whereabouts::Gone(_) => {}
+                Whereabouts::Loose { .. } | Whereabouts::Gone { .. } => {}
             }
         }
         Ok(())
     }
 
-    fn visible(&self, found: Whereabouts) -> Option<Location> {
-        found.location().filter(|at| at.is_visible_to(self.member))
+    fn has_cut_loose(&self, row: Row<'_>, parents: Oid) -> bool {
+        let holds_the_null = self.parent.as_ref().is_some_and(|own| own.table == parents);
+        if holds_the_null {
+            row.is_from_this_transaction()
+        } else {
+            departures::has_removed_any(parents)
+        }
     }
 
-    /// Where a child is by what is committed, if the member sees that place. A column's level depends on
-    /// the scope, so a write that sets one also keeps every ancestor from moving to another.
-    fn committed(
-        &self,
-        row: Row<'_>,
-        write: Write<'_>,
-        parent: Reading,
-    ) -> Result<Option<Location>> {
-        let readings = if ColumnLevels::are_set_by(write) {
-            [Reading::Locked; 2]
-        } else {
-            [parent, Reading::Unfiltered(Snapshot::Latest)]
-        };
-        Ok(self.visible(Location::find(row, self.member, readings)?))
+    fn visible(&self, found: Whereabouts) -> Option<Location> {
+        found.location().filter(|at| at.is_visible_to(self.member))
     }
 
     fn destination(&self, write: Write<'_>, from: Option<&Location>) -> Result<Location> {
@@ -172,11 +178,22 @@ impl<'a> Judge<'a> {
         if let Some(from) = from.filter(|_| parent.links().all(keeps)) {
             return Ok(from.clone());
         }
-        // A foreign key locks the parent only when it is checked, and by then the key could be another
-        // tenant's. A hidden parent is never locked, because waiting for it would tell of it.
+        // A hidden parent is never locked, because waiting for it would tell of it.
         let refusal = || no_such_parent(new, parent.named);
         self.visible(Location::filtered(new, self.member)?).ok_or_else(refusal)?;
-        self.committed(new, write, Reading::Locked)?.ok_or_else(refusal)
+        let committed = |readings| {
+            self.visible(Location::find(new, self.member, readings)?).ok_or_else(refusal)
+        };
+        // A column's level depends on the scope, so no ancestor may move while a value is on its way.
+        let moves_levels = write.old().is_some() && followers::have_column_levels(new.table())?;
+        if moves_levels || ColumnLevels::are_set_by(write) {
+            write.old().inspect(|old| old.lock_against_children());
+            committed([Reading::Locked; 2])
+        } else if new.table().can_defer_key_to(parent.table) && unlocked::has_room() {
+            committed([LATEST; 2]).inspect(|at| unlocked::note(new, parent, at, self.member))
+        } else {
+            committed([Reading::Locked, LATEST])
+        }
     }
 
     /// To its new scope, a row is a new one, and so is each row that follows it.
@@ -193,6 +210,7 @@ impl<'a> Judge<'a> {
         self.columns(to)?.demand(Write::Insert { new })?;
         let env = self.environment(to)?;
         if followers::need_levels(old.table(), self.member, env)? {
+            orphans::refuse_during_cascade_below(old.table(), self.member)?;
             old.lock_against_children();
             followers::demand_levels(old, self.member, env)?;
         }
@@ -202,8 +220,8 @@ impl<'a> Judge<'a> {
     /// A row whose parent has just gone is not hidden, so it must not be skipped in silence.
     fn pass_over(&self, old: Row<'_>) -> Result<()> {
         match Location::unfiltered(old, self.member, Snapshot::Next)? {
-            Whereabouts::At(_) | Whereabouts::Loose => Ok(()),
-            Whereabouts::Gone(_) => Err(departures::parent_is_gone(&self.deed)),
+            Whereabouts::At(_) | Whereabouts::Loose { .. } => Ok(()),
+            Whereabouts::Gone { .. } => Err(orphans::parent_is_gone(&self.deed)),
         }
     }
 

@@ -10,6 +10,7 @@ use crate::model::key::{ExternalId, RowKey};
 use crate::model::resource::Scope;
 use crate::model::text::quoted;
 use crate::pg::links::Reading;
+use crate::pg::relation;
 use crate::pg::row::Row;
 use crate::pg::sql::Snapshot;
 use crate::pg::table::Table;
@@ -19,7 +20,17 @@ use crate::policy::rule::{Follows, Rule};
 use crate::store::locations;
 
 /// No chain of parents is this long. A cycle, which `atomic_protect` refuses, would be.
-pub const MAX_PARENTS: usize = 100;
+const MAX_PARENTS: usize = 100;
+
+/// A table, the one that it follows, and so on.
+pub fn lineage(table: Table<'_>) -> Vec<Oid> {
+    let parent = |child: &Oid| match protection((&relation::try_open(*child)?).into())? {
+        Protection::Parent(_, reference) => Some(reference.table),
+        Protection::Columns(_) => None,
+    };
+    let tables = std::iter::successors(Some(table.oid()), parent).take(MAX_PARENTS);
+    tables.filter_map(relation::root_of).collect()
+}
 
 pub fn incomplete(table: Table<'_>) -> Error {
     let table = quoted(&table.name_for_users());
@@ -49,16 +60,22 @@ pub struct Location {
 pub enum Whereabouts {
     At(Location),
     /// The row, or one that it follows, has NULL for its parent.
-    Loose,
-    /// A parent was not found in that table.
-    Gone(Oid),
+    Loose {
+        parents: Oid,
+    },
+    /// No parent was found for that key, of that table of children.
+    Gone {
+        parents: Oid,
+        children: Oid,
+        key: String,
+    },
 }
 
 impl Whereabouts {
     pub fn location(self) -> Option<Location> {
         match self {
             Self::At(at) => Some(at),
-            Self::Loose | Self::Gone(_) => None,
+            Self::Loose { .. } | Self::Gone { .. } => None,
         }
     }
 }
@@ -100,13 +117,16 @@ impl Location {
             Protection::Parent(_, reference)
                 if reference.links().any(|link| row.at(link.column).is_null()) =>
             {
-                Ok(Whereabouts::Loose)
+                Ok(Whereabouts::Loose { parents: reference.table })
             }
             Protection::Parent(_, reference) => row
                 .with_parent(&reference, nearest, |parent| {
                     Self::within(parent, member, [further; 2], parents - 1)
                 })
-                .unwrap_or(Ok(Whereabouts::Gone(reference.table))),
+                .unwrap_or_else(|| {
+                    let (children, key) = (row.table().root(), row.key_in_text(&reference));
+                    Ok(Whereabouts::Gone { parents: reference.table, children, key })
+                }),
         }
     }
 
@@ -158,6 +178,16 @@ impl Location {
             ScopeId::Own(scope) => filter.admits_ids(Some(scope), self.key),
             ScopeId::Unknown => false,
         }
+    }
+
+    /// Whether it is in the member's organization, in a scope where they read no row of the table.
+    pub fn is_write_only_to(&self, member: &OrganizationMember) -> bool {
+        let env = match (self.scope, self.rule.scope) {
+            (ScopeId::Own(id), Scope::Environment) => member.organization.environment(id),
+            _ => None,
+        };
+        self.is_in_organization_of(member)
+            && !member.standing().holds_any(&self.rule.resources, self.rule.level, env)
     }
 
     pub fn is_in_organization_of(&self, member: &OrganizationMember) -> bool {

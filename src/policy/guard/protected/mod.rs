@@ -8,16 +8,20 @@ mod columns;
 mod departures;
 mod followers;
 mod judge;
+mod ledger;
 mod location;
+mod orphans;
 mod swallowed;
+mod unlocked;
 
 use std::cell::Cell;
 
 use pgrx::pg_sys::Datum;
 
-pub use self::departures::refuse_while_orphaned;
+pub use self::departures::note as note_departure;
 use self::judge::Judge;
 use self::location::{Location, Whereabouts, incomplete};
+pub use self::orphans::refuse_while_orphaned;
 use super::explain_upsert;
 use crate::export;
 use crate::identity::{Authority, Caller, OrganizationMember};
@@ -40,12 +44,16 @@ thread_local! {
 }
 
 pub fn init() {
-    statement::after_each(|| swallowed::judge_finished().or_raise());
+    statement::after_each(|finished| swallowed::judge_rows_of(finished).or_raise());
     transaction::listen(|event| match event {
-        Event::Committing => swallowed::judge_finished().or_raise(),
+        Event::Committing => {
+            swallowed::judge_earlier_rows().and_then(|()| unlocked::judge_all()).or_raise()
+        }
         Event::Ended { since } => {
             departures::forget(since);
+            orphans::forget(since);
             swallowed::forget(since);
+            unlocked::forget(since);
             HAS_POSTPONED.set(HAS_POSTPONED.get() && since > 0);
         }
     });
@@ -55,13 +63,13 @@ pub fn init() {
 fn guard_protected_row(call: FunctionCall<'_>) -> Datum {
     before_row(call, Tables::Any, |trigger| {
         let (write, caller) = (trigger.write(), Caller::now());
-        swallowed::release(trigger.table());
+        let has_used_trust = swallowed::release(trigger.table());
         refuse_sharing_by_cascade(write)?;
         let (outcome, member) = match caller.authority()? {
             Authority::Operator => (Some(write.row()), caller.acting().ok().flatten()),
             Authority::Member(member) => {
-                let outcome =
-                    guard(trigger, &member).map_err(|error| explain_upsert(trigger, error));
+                let outcome = guard(trigger, &member, has_used_trust)
+                    .map_err(|error| explain_upsert(trigger, error));
                 (outcome?, Some(member))
             }
         };
@@ -72,7 +80,11 @@ fn guard_protected_row(call: FunctionCall<'_>) -> Datum {
     })
 }
 
-fn guard<'a>(trigger: Trigger<'a>, member: &OrganizationMember) -> Outcome<'a> {
+fn guard<'a>(
+    trigger: Trigger<'a>,
+    member: &OrganizationMember,
+    has_used_trust: bool,
+) -> Outcome<'a> {
     let write = trigger.write();
     let judge = Judge::new(member, write, &trigger.arguments())?;
     if trigger.is_followed() {
@@ -82,7 +94,8 @@ fn guard<'a>(trigger: Trigger<'a>, member: &OrganizationMember) -> Outcome<'a> {
     if statement::is_cascade() {
         return judge.cascade(write).map(|()| Some(write.row()));
     }
-    judge.write(write, || postpone(trigger.table()))
+    // What a trusted trigger has done for the row would stay, even if the row were never inserted.
+    judge.write(write, || !has_used_trust && postpone(trigger.table()))
 }
 
 /// An upsert's row may turn out to be an update that leaves its columns as they are. True if

@@ -4,15 +4,18 @@
 //! guard meets it. If it never does, and a trusted function has run meanwhile, then that function has
 //! acted in place of the write, and the row is judged as the member gave it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use pgrx::pg_sys::SubTransactionId;
 
 use super::judge::Judge;
+use super::location::{Location, ScopeId, Whereabouts};
 use crate::identity::{OrganizationMember, uses_of_trust};
 use crate::model::error::Result;
+use crate::pg::row::Row;
 use crate::pg::saved::SavedRow;
+use crate::pg::statement::StatementId;
 use crate::pg::table::Table;
 use crate::pg::trigger::{self, Write};
 use crate::pg::{moment, transaction};
@@ -22,12 +25,18 @@ struct Held {
     new: SavedRow,
     member: OrganizationMember,
     uses_of_trust: u64,
+    writes: u64,
+    statement: Option<StatementId>,
     /// Of the table's triggers. Their own statements' triggers are deeper.
     depth: i32,
     subtransaction: SubTransactionId,
 }
 
-thread_local!(static HELD: RefCell<Vec<Rc<Held>>> = const { RefCell::new(Vec::new()) });
+thread_local! {
+    static HELD: RefCell<Vec<Rc<Held>>> = const { RefCell::new(Vec::new()) };
+    /// How many writing statements have finished.
+    static WRITES: Cell<u64> = const { Cell::new(0) };
+}
 
 pub fn hold(write: Write<'_>, member: OrganizationMember) {
     let Some(new) = write.new_row() else { return };
@@ -36,28 +45,33 @@ pub fn hold(write: Write<'_>, member: OrganizationMember) {
         new: SavedRow::of(new),
         member,
         uses_of_trust: uses_of_trust(),
+        writes: WRITES.get(),
+        statement: StatementId::running(),
         depth: trigger::depth(),
         subtransaction: transaction::subtransaction(),
     };
     HELD.with_borrow_mut(|all| all.push(Rc::new(held)));
 }
 
-/// The row has reached the guard.
-pub fn release(table: Table<'_>) {
-    if last().is_some_and(|held| held.depth == trigger::depth() && held.new.table() == table.oid())
-    {
-        HELD.with_borrow_mut(Vec::pop);
-    }
+/// The row has reached the guard. True if a trusted function has run on its way.
+pub fn release(table: Table<'_>) -> bool {
+    let is_it = |held: &Rc<Held>| held.depth == trigger::depth() && held.new.table() == table.oid();
+    let Some(held) = last().filter(is_it) else { return false };
+    HELD.with_borrow_mut(Vec::pop);
+    held.uses_of_trust != uses_of_trust()
 }
 
-/// For the first trigger of a row.
+/// For the first trigger of a row, and for the commit.
 pub fn judge_earlier_rows() -> Result<()> {
     judge_while(|held| held.depth >= trigger::depth())
 }
 
-/// For the end of a statement, or of the transaction.
-pub fn judge_finished() -> Result<()> {
-    judge_while(|held| held.depth > trigger::depth())
+/// A function in a trigger's WHEN clause runs statements of its own, outside any trigger.
+pub fn judge_rows_of(finished: StatementId) -> Result<()> {
+    let is_its = |held: &Held| held.statement.is_none_or(|own| own == finished);
+    judge_while(|held| held.depth > trigger::depth() && is_its(held))?;
+    WRITES.set(WRITES.get() + 1);
+    Ok(())
 }
 
 pub fn forget(since: SubTransactionId) {
@@ -80,10 +94,20 @@ fn judge_while(is_swallowed: impl Fn(&Held) -> bool) -> Result<()> {
 }
 
 impl Held {
+    fn has_no_place(&self, new: Row<'_>) -> bool {
+        match Location::filtered(new, &self.member) {
+            Ok(Whereabouts::At(at)) => at.scope == ScopeId::Null,
+            Ok(Whereabouts::Loose { .. }) => true,
+            Ok(Whereabouts::Gone { .. }) | Err(_) => false,
+        }
+    }
+
     fn judge(&self) -> Result<()> {
         let judge =
             |write: Write<'_>| Judge::of(&self.member, write)?.write(write, || false).map(drop);
         let judged = self.new.with(|new| match &self.old {
+            // The trigger was to fill in its place, and has dropped it with nothing written instead.
+            None if self.writes == WRITES.get() && self.has_no_place(new) => None,
             Some(old) => old.with(|old| judge(Write::Update { old, new })),
             None => Some(judge(Write::Insert { new })),
         });
