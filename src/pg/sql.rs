@@ -25,10 +25,12 @@ pub enum Snapshot {
     Latest,
 }
 
+type PlanKey = (String, Vec<Oid>, bool);
+
 thread_local! {
     /// Postgres plans them again whenever it must, except for whether forced row security applies.
     /// So that is in the key, with the text and the parameters' types.
-    static PLANS: RefCell<FxHashMap<(String, Vec<Oid>, bool), SPIPlanPtr>> = RefCell::default();
+    static PLANS: RefCell<FxHashMap<PlanKey, SPIPlanPtr>> = RefCell::default();
 }
 
 /// Rows that a cursor fetches at a time.

@@ -21,10 +21,10 @@ const FIRST: f64 = -f64::MIN_POSITIVE;
 /// join clauses that Postgres has yet to derive. `order_qual_clauses` sorts by security level and then
 /// by cost, so this must run when the relation's paths have all been priced.
 pub fn keep_failures_from_hidden_rows(planning: Planning<'_>) {
-    // SAFETY: a filter's clause lives as long as the filter.
     let is_policy = |filter: &&RestrictInfo| {
-        planning.is_security(filter)
-            && unsafe { Expression::new(filter.clause) }.is_some_and(starts_with_predicate)
+        // SAFETY: a filter's clause lives as long as the filter.
+        let clause = unsafe { Expression::new(filter.clause) };
+        planning.is_security(filter) && clause.is_some_and(starts_with_predicate)
     };
     let (policies, others): (Vec<&RestrictInfo>, Vec<_>) = planning.filters().partition(is_policy);
     let dearest = policies.iter().map(|policy| policy.eval_cost.per_tuple).fold(0.0, f64::max);

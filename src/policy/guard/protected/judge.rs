@@ -118,7 +118,7 @@ impl<'a> Judge<'a> {
         match Location::unfiltered(write.row(), self.member, Snapshot::Latest)? {
             Whereabouts::At(at) => self.columns(&at)?.demand(write),
             _ if ColumnLevels::are_set_by(write) => Err(orphans::parent_is_gone(&self.deed)),
-            _ => Ok(()),
+            Whereabouts::Loose { .. } | Whereabouts::Gone { .. } => Ok(()),
         }
     }
 
