@@ -41,3 +41,9 @@ pub fn named(name: &str) -> Oid {
     // SAFETY: the name is a C string.
     unsafe { pg_sys::get_role_oid(CString::new(name).unwrap_or_default().as_ptr(), true) }
 }
+
+/// Whether the current role is that one, or inherits from it.
+pub fn has_rights_of(role: Oid) -> bool {
+    // SAFETY: any two roles may be asked about.
+    unsafe { pg_sys::has_privs_of_role(current(), role) }
+}

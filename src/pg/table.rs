@@ -158,6 +158,15 @@ impl<'a> Table<'a> {
         self.triggers().iter().find(is_it).map(arguments_of)
     }
 
+    /// Whether its file is empty, as `pg_relation_size` tells anyone.
+    pub fn is_unwritten(self) -> bool {
+        // SAFETY: the table is open, and callers ask only about one that has storage.
+        unsafe {
+            pg_sys::RelationGetNumberOfBlocksInFork(self.as_ptr(), pg_sys::ForkNumber::MAIN_FORKNUM)
+                == 0
+        }
+    }
+
     pub fn is_heap(self) -> bool {
         self.class().relam == pg_sys::HEAP_TABLE_AM_OID
     }

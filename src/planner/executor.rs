@@ -11,9 +11,9 @@ use pgrx::pg_sys::{self, Node, NodeTag, PlanState, QueryDesc, ScanState, TupleTa
 
 use super::{recheck, scan};
 use crate::identity::Caller;
-use crate::pg::OrRaise;
 use crate::pg::expression::{Expression, cast, items};
 use crate::pg::table::Table;
+use crate::pg::{OrRaise, roles};
 use crate::policy::call::{POLICY, starts_with_predicate};
 use crate::policy::guard;
 
@@ -158,8 +158,12 @@ unsafe extern "C-unwind" fn compute_keys(node: *mut PlanState, _context: *mut c_
 /// fail too, or the error would tell which rows exist. This takes the place of `ExecProcNodeInstr`.
 unsafe extern "C-unwind" fn scan_then_demand_identity(node: *mut PlanState) -> *mut TupleTableSlot {
     #[pg_guard]
-    extern "C-unwind" fn demand_identity() {
-        Caller::now().authority().or_raise();
+    unsafe extern "C-unwind" fn demand_identity(scan: *mut ScanState) {
+        // SAFETY: the scan has its table open.
+        let table = unsafe { Table::new((*scan).ss_currentRelation) };
+        // A migration may look into a table that its role has just made, as Citus does for a partition.
+        let is_harmless = || table.is_unwritten() && roles::has_rights_of(table.owner());
+        Caller::now().authority().err().filter(|_| !is_harmless()).map_or(Ok(()), Err).or_raise();
     }
     // SAFETY: the executor passes a started node, and nothing in this frame needs dropping.
     unsafe {
@@ -178,7 +182,7 @@ unsafe extern "C-unwind" fn scan_then_demand_identity(node: *mut PlanState) -> *
             InstrStopNode(instrument, f64::from(u8::from(has_row)));
         }
         if !has_row {
-            demand_identity();
+            demand_identity(node.cast());
         }
         slot
     }

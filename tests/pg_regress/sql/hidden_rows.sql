@@ -46,6 +46,14 @@ SELECT alike('nobody', statement, hit, miss) FROM (VALUES
 -- So does one whose member leaves while it runs. A table that the statement never reads needs nobody.
 SELECT alike('author', 'SELECT FROM deals WHERE id IN (1, ?) AND atomic_logout()::text = id::text ORDER BY id DESC', '0', '-1');
 SELECT try('nobody', 'SELECT CASE WHEN atomic_member() IS NOT NULL THEN (SELECT count(*) FROM deals) END');
+-- Only its owner can read a table that has never held a row.
+CREATE TABLE fresh (environment_id bigint);
+SELECT atomic_protect('fresh', 'document');
+SELECT try('nobody', 'TABLE fresh');
+ALTER TABLE fresh OWNER TO app;
+SELECT try('nobody', 'TABLE fresh');
+INSERT INTO fresh VALUES (1);
+SELECT try('nobody', 'SELECT FROM fresh WHERE environment_id = 2');
 
 -- A value that fails when it is worked out, behind a test that only the hidden row passes.
 CREATE FUNCTION boom() RETURNS int VOLATILE COST 0.0001 LANGUAGE plpgsql AS $$ BEGIN RAISE 'boom'; END $$;
