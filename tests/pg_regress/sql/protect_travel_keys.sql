@@ -12,7 +12,9 @@ CREATE TABLE named (name text, key text GENERATED ALWAYS AS (lower(name)) STORED
 CREATE TABLE under_named (key text REFERENCES named (key) DEFERRABLE INITIALLY DEFERRED, published boolean DEFAULT false);
 CREATE COLLATION any_case (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
 CREATE TABLE caseless (key text COLLATE any_case PRIMARY KEY, environment_id bigint);
-CREATE TABLE under_caseless (key text REFERENCES caseless, published boolean DEFAULT false);
+-- From Postgres 18, such a foreign key needs one collation at both ends.
+SELECT CASE WHEN current_setting('server_version_num')::int < 180000 THEN 'default' ELSE 'any_case' END AS collation \gset
+CREATE TABLE under_caseless (key text COLLATE :"collation" REFERENCES caseless, published boolean DEFAULT false);
 INSERT INTO named (name, environment_id) VALUES ('A', 2), ('B', 1);
 INSERT INTO caseless VALUES ('a', 2);
 INSERT INTO under_named VALUES ('a', true);
