@@ -2208,7 +2208,8 @@ DECLARE
     c record;
 BEGIN
     -- The commands of a script were each judged as they ran, unless the script is this extension's.
-    IF TG_TAG IN ('CREATE EXTENSION', 'ALTER EXTENSION') OR atomic.is_changing_parts() THEN
+    -- A comment changes nothing, and holds too weak a lock to settle under.
+    IF TG_TAG IN ('CREATE EXTENSION', 'ALTER EXTENSION', 'COMMENT') OR atomic.is_changing_parts() THEN
         RETURN;
     END IF;
     FOR c IN SELECT * FROM atomic.touched_parts() WHERE NOT atomic.is_copy(tbl) LOOP

@@ -45,3 +45,11 @@ CREATE DATABASE restored;
 \connect restored
 SELECT atomic_unprotect('parted');
 SELECT flags('parted'), flags('one'), flags('two');
+
+-- A parallel restore brings the guards' comments while the table is still shut. A stronger lock could deadlock.
+SET client_min_messages = error;
+ALTER TABLE docs DISABLE TRIGGER atomic_truncate;
+BEGIN;
+COMMENT ON TRIGGER "~atomic_guard" ON docs IS 'A note';
+SELECT mode FROM pg_locks WHERE relation = 'docs'::regclass AND pid = pg_backend_pid() ORDER BY 1;
+COMMIT;
