@@ -25,6 +25,15 @@ SELECT try('tester operator', statement) FROM (VALUES
     ($$UPDATE named SET name = 'C' WHERE key = 'a'; UPDATE named SET name = 'A' WHERE key = 'b'$$),
     ($$UPDATE caseless SET environment_id = 1$$)) t (statement);
 
+CREATE TABLE labels (id int PRIMARY KEY);
+CREATE TABLE slots (key int PRIMARY KEY REFERENCES labels ON UPDATE CASCADE ON DELETE CASCADE, environment_id bigint);
+CREATE TABLE under_slots (key int REFERENCES slots DEFERRABLE INITIALLY DEFERRED, published boolean DEFAULT false);
+INSERT INTO labels VALUES (1), (2);
+INSERT INTO slots VALUES (1, 2), (2, 1);
+INSERT INTO under_slots VALUES (1, true);
+SELECT atomic_protect('slots', 'document'), atomic_protect('under_slots', rule => :'published');
+SELECT try('tester operator', 'DELETE FROM labels WHERE id = 1; UPDATE labels SET id = 1');
+
 CREATE TABLE cards (id int PRIMARY KEY, environment_id bigint);
 CREATE TABLE variants (id int PRIMARY KEY, key int REFERENCES cards ON DELETE CASCADE DEFERRABLE INITIALLY DEFERRED);
 CREATE TABLE texts (key int REFERENCES variants ON UPDATE CASCADE, published boolean DEFAULT false);

@@ -65,3 +65,13 @@ SELECT atomic_trust_issuer('https://new.example.com', jwks, 'app', 'globex') FRO
 SELECT atomic_configure_sign_in('{"create_members": true, "require": {"mfa": true}}'),
        atomic_configure_sign_in('{"create_members": true, "require": {"mfa": true, "org_id": "globex"}}', 'globex');
 SELECT object FROM shared;
+
+-- A sign-in under an issuer that is being replaced waits for nothing, and confirms nothing.
+SELECT atomic_configure_sign_in('{}'), atomic_trust_issuer('second', jwks, 'app') FROM provider_jwks;
+SELECT token(person('ana', '{"iss": "second"}')) AS token \gset
+\setenv TOKEN :token
+BEGIN;
+SELECT atomic_trust_issuer('third', jwks, 'app') FROM provider_jwks;
+\! psql -XAtq regression -c "SET lock_timeout = 100; SET ROLE app; SELECT atomic_sign_in('$TOKEN', 'acme')" 2>&1 | head -1
+COMMIT;
+SELECT sign_in(:'other'::jsonb || '{"iss": "third"}');
