@@ -1,5 +1,6 @@
 //! Safe wrappers over the parts of Postgres that pgrx leaves raw.
 
+mod catalog;
 pub mod citus;
 pub mod entries;
 pub mod errors;

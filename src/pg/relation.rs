@@ -8,9 +8,9 @@ use pgrx::pg_sys::{self, Datum, ItemPointerData, Oid};
 use pgrx::{PgRelation, direct_function_call, pg_guard};
 
 use super::errors::raise;
-use super::moment;
 use super::table::Table;
 use super::value::wrong_type;
+use super::{catalog, moment};
 use crate::model::Id;
 use crate::model::error::{Error, Kind};
 
@@ -93,37 +93,17 @@ pub(super) fn open_briefly(name: &CStr) -> PgRelation {
 
 /// Whether the trigger is `ENABLE ALWAYS`, and has been since before the active snapshot.
 pub fn always_fires(table: &CStr, trigger: &CStr) -> bool {
-    let (table, share) = (watched(table), pg_sys::AccessShareLock as pg_sys::LOCKMODE);
-    // SAFETY: the keys have the types of the index's columns, each row is one of pg_trigger, and on
-    // an error the abort releases the scan.
-    unsafe {
-        let catalog = PgRelation::with_lock(pg_sys::TriggerRelationId, share);
-        let version = |snapshot| {
-            let (mut key, equal) = (pg_sys::ScanKeyData::default(), pg_sys::BTEqualStrategyNumber);
-            let column = pg_sys::Anum_pg_trigger_tgrelid as i16;
-            pg_sys::ScanKeyInit(
-                &mut key,
-                column,
-                equal as u16,
-                pg_sys::F_OIDEQ.into(),
-                table.into(),
-            );
-            let index = pg_sys::TriggerRelidNameIndexId.into();
-            let scan =
-                pg_sys::systable_beginscan(catalog.as_ptr(), index, true, snapshot, 1, &mut key);
-            let found =
-                std::iter::from_fn(|| pg_sys::systable_getnext(scan).as_mut()).find_map(|row| {
-                    let form = &*pg_sys::GETSTRUCT(row).cast::<pg_sys::FormData_pg_trigger>();
-                    let is_on = CStr::from_ptr(form.tgname.data.as_ptr()) == trigger
-                        && form.tgenabled as u8 == pg_sys::TRIGGER_FIRES_ALWAYS;
-                    is_on.then(|| pgrx::itemptr::item_pointer_get_both(row.t_self))
-                });
-            pg_sys::systable_endscan(scan);
-            found
-        };
-        version(std::ptr::null_mut())
-            .is_some_and(|latest| version(moment::active_snapshot()) == Some(latest))
-    }
+    let table = watched(table);
+    let version = |snapshot| {
+        catalog::TRIGGERS.find(table, trigger, snapshot, |row| {
+            let fires = row.get(c"tgenabled").datum()?.value() as u8;
+            // SAFETY: the row is a tuple of the catalog.
+            let place = pgrx::itemptr::item_pointer_get_both(unsafe { (*row.tuple).t_self });
+            (fires == pg_sys::TRIGGER_FIRES_ALWAYS).then_some(place)
+        })
+    };
+    version(std::ptr::null_mut())
+        .is_some_and(|latest| version(moment::active_snapshot()) == Some(latest))
 }
 
 /// Opens any relation for reading, unless it is gone.

@@ -165,6 +165,14 @@ pub fn array_opened_by(role: Oid, query: &str) -> Option<Datum> {
     }
 }
 
+/// The array that a query gives under the running statement's snapshot, from all of a table's rows.
+pub fn array_unfiltered(table: Table<'_>, query: &str) -> Option<Datum> {
+    // SAFETY: there are no parameters, and an array is passed by reference and has its own length.
+    unfiltered(table, || unsafe {
+        run(query, &[], Snapshot::Statement, |array| pg_sys::SPI_datumTransfer(array, false, -1))
+    })
+}
+
 /// Runs a statement with the privileges of the extension's owner. It must qualify every name.
 pub fn run_as_owner(statement: &str, values: &[DatumWithOid<'_>]) {
     run_as(owner(), statement, values);

@@ -9,13 +9,12 @@ use std::sync::OnceLock;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Node, NodeTag, PlanState, QueryDesc, ScanState, TupleTableSlot};
 
-use super::{recheck, scan};
+use super::{orphans, recheck, scan};
 use crate::identity::Caller;
 use crate::pg::expression::{Expression, cast, items};
 use crate::pg::table::Table;
 use crate::pg::{OrRaise, roles};
 use crate::policy::call::{POLICY, starts_with_predicate};
-use crate::policy::guard;
 
 static EARLIER_HOOK: OnceLock<pg_sys::ExecutorStart_hook_type> = OnceLock::new();
 
@@ -63,26 +62,15 @@ unsafe extern "C-unwind" fn prepare(node: *mut PlanState, found: *mut c_void) ->
         }
         let mut has_policy = false;
         pg_sys::planstate_tree_walker(node, Some(prepare), from_mut(&mut has_policy).cast());
-        match (*node).type_ {
-            T_SeqScanState
-            | T_SampleScanState
-            | T_IndexScanState
-            | T_IndexOnlyScanState
-            | T_BitmapHeapScanState
-            | T_TidScanState
-            | T_TidRangeScanState
-                if applies_policy(&*node.cast()) =>
-            {
-                has_policy = true;
-                (*node).ExecProcNode = Some(scans);
-                if (*(*node).state)
-                    .es_param_list_info
-                    .as_ref()
-                    .is_some_and(|all| all.paramFetch.is_some())
-                {
-                    read_parameters((*(*node).plan).qual.cast(), node.cast());
-                }
+        if scan_with_policy(node).is_some() {
+            has_policy = true;
+            (*node).ExecProcNode = Some(scans);
+            let parameters = (*(*node).state).es_param_list_info.as_ref();
+            if parameters.is_some_and(|all| all.paramFetch.is_some()) {
+                read_parameters((*(*node).plan).qual.cast(), node.cast());
             }
+        }
+        match (*node).type_ {
             T_CustomScanState => has_policy |= scan::is_ours(&*node.cast()),
             T_LockRowsState if has_policy => {
                 recheck::watch(&mut (*node.cast::<pg_sys::LockRowsState>()).lr_epqstate);
@@ -90,8 +78,7 @@ unsafe extern "C-unwind" fn prepare(node: *mut PlanState, found: *mut c_void) ->
             T_ModifyTableState if has_policy => {
                 let write = &mut *node.cast::<pg_sys::ModifyTableState>();
                 if write.operation != pg_sys::CmdType::CMD_INSERT {
-                    let target = Table::new((*write.rootResultRelInfo).ri_RelationDesc);
-                    guard::refuse_while_orphaned(target).or_raise();
+                    orphans::watch(write);
                     recheck::watch(&mut write.mt_epqstate);
                 }
             }
@@ -102,15 +89,29 @@ unsafe extern "C-unwind" fn prepare(node: *mut PlanState, found: *mut c_void) ->
     }
 }
 
+/// The node, if it is one of Postgres's own scans and applies our policy.
+///
 /// # Safety
-/// The scan must be a started one, of a table.
-unsafe fn applies_policy(scan: &ScanState) -> bool {
-    // SAFETY: such a scan has its table open, and its plan lists its filters.
+/// The node must have been started, and live for `'a`.
+pub unsafe fn scan_with_policy<'a>(node: *mut PlanState) -> Option<&'a mut ScanState> {
+    use NodeTag::*;
+    const SCANS: [NodeTag; 7] = [
+        T_SeqScanState,
+        T_SampleScanState,
+        T_IndexScanState,
+        T_IndexOnlyScanState,
+        T_BitmapHeapScanState,
+        T_TidScanState,
+        T_TidRangeScanState,
+    ];
+    // SAFETY: the tag is checked. Such a scan has its table open, and its plan lists its filters.
     unsafe {
-        Table::new(scan.ss_currentRelation).policy(POLICY).is_some()
-            && items::<Node>((*scan.ps.plan).qual)
-                .filter_map(|filter| Expression::new(filter))
-                .any(starts_with_predicate)
+        let scan = SCANS.contains(&(*node).type_).then(|| &mut *node.cast::<ScanState>())?;
+        let mut filters =
+            items::<Node>((*scan.ps.plan).qual).filter_map(|own| Expression::new(own));
+        let has_policy = Table::new(scan.ss_currentRelation).policy(POLICY).is_some()
+            && filters.any(starts_with_predicate);
+        has_policy.then_some(scan)
     }
 }
 

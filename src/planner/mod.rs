@@ -10,6 +10,7 @@ mod estimate;
 mod executor;
 mod nodes;
 mod order;
+mod orphans;
 mod parent_keys;
 mod parents;
 mod paths;

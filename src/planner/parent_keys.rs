@@ -16,6 +16,7 @@ use crate::pg::function::FunctionCall;
 use crate::pg::reference::Reference;
 use crate::pg::table::{Table, column_name, owned};
 use crate::pg::{relation, roles, sql};
+use crate::policy::guard;
 
 /// The parser gives this form only to built-in functions, so no statement can choose a `reader`.
 const MADE_BY_PLANNER: CoercionForm::Type = CoercionForm::COERCE_SQL_SYNTAX;
@@ -51,17 +52,6 @@ pub fn call(child: Oid, reference: &Reference, kind: Oid, collation: Oid) -> Opt
 fn parent_keys(call: FunctionCall<'_>) -> Datum {
     answer(|| {
         let arguments = call.arguments();
-        // An operator also sees rows whose parent is missing, and so gets the child's own values.
-        let (distinct, at) = if arguments.get(0).bool() { ("DISTINCT", 1) } else { ("", 3) };
-        let table = relation::try_open(required("table", arguments.get(at).oid())?);
-        let number = arguments.get(at + 1).int() as i16;
-        let table = table
-            .as_ref()
-            .filter(|own| own.is_table() || own.is_partitioned_table())
-            .map(Table::from);
-        let table = table
-            .filter(|table| table.columns().any(|column| column.attnum == number))
-            .ok_or_else(|| Error::bad_value("there is no such column"))?;
         // SAFETY: the tag is checked before the node is cast, and any type may be asked about.
         let (is_from_plan, kind) = unsafe {
             let info = (*call.as_ptr()).flinfo;
@@ -73,12 +63,31 @@ fn parent_keys(call: FunctionCall<'_>) -> Datum {
                 owned(pg_sys::format_type_extended(kind, -1, flags as u16)),
             )
         };
+        // An operator also sees rows whose parent is missing, and a write must meet its orphans. Both
+        // get the child's own values.
+        let child = arguments.get(1).oid().filter(|_| is_from_plan).and_then(relation::try_open);
+        let has_orphans = child.map_or(Ok(false), |child| guard::has_orphans((&child).into()))?;
+        let reads_child = has_orphans || arguments.get(0).bool();
+        let (distinct, at) = if reads_child { ("DISTINCT", 1) } else { ("", 3) };
+        let table = relation::try_open(required("table", arguments.get(at).oid())?);
+        let number = arguments.get(at + 1).int() as i16;
+        let table = table
+            .as_ref()
+            .filter(|own| own.is_table() || own.is_partitioned_table())
+            .map(Table::from);
+        let table = table
+            .filter(|table| table.columns().any(|column| column.attnum == number))
+            .ok_or_else(|| Error::bad_value("there is no such column"))?;
         let reader = arguments.get(6).oid().filter(|_| is_from_plan).unwrap_or_else(roles::current);
         let (column, source) =
             (quote_identifier(column_name(table.oid(), number)), table.as_source());
         let query = format!("SELECT ARRAY(SELECT {distinct} {column}::{kind} FROM {source})");
-        sql::array_opened_by(reader, &query)
-            .ok_or_else(|| Error::bad_value("there is no such array"))
+        let array = if has_orphans {
+            sql::array_unfiltered(table, &query)
+        } else {
+            sql::array_opened_by(reader, &query)
+        };
+        array.ok_or_else(|| Error::bad_value("there is no such array"))
     })
 }
 

@@ -10,7 +10,7 @@ use pgrx::pg_sys::{self, CustomScan, CustomScanState, Node, NodeTag, PlanState, 
 use pgrx::{PgBox, pg_guard};
 
 use super::nodes;
-use super::scan::Methods;
+use super::scan::{Methods, NO_METHODS};
 use crate::pg::OrRaise;
 use crate::pg::expression::cast;
 use crate::pg::saved::SavedRow;
@@ -29,14 +29,7 @@ static METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::CustomExecM
     ExecCustomScan: Some(execute),
     EndCustomScan: Some(end),
     ReScanCustomScan: Some(rescan),
-    ExplainCustomScan: None,
-    MarkPosCustomScan: None,
-    RestrPosCustomScan: None,
-    EstimateDSMCustomScan: None,
-    InitializeDSMCustomScan: None,
-    ReInitializeDSMCustomScan: None,
-    InitializeWorkerCustomScan: None,
-    ShutdownCustomScan: None,
+    ..NO_METHODS
 });
 
 /// # Safety

@@ -36,6 +36,9 @@ pub struct Methods<T>(pub T);
 // SAFETY: a backend has one thread, and nothing writes to the table.
 unsafe impl<T> Sync for Methods<T> {}
 
+// SAFETY: each field is a pointer, for which zero is null.
+pub const NO_METHODS: pg_sys::CustomExecMethods = unsafe { std::mem::zeroed() };
+
 pub static PLAN_METHODS: Methods<pg_sys::CustomScanMethods> = Methods(pg_sys::CustomScanMethods {
     CustomName: NAME.as_ptr(),
     CreateCustomScanState: Some(create),
@@ -48,13 +51,11 @@ static METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::CustomExecM
     EndCustomScan: Some(end),
     ReScanCustomScan: Some(rescan),
     ExplainCustomScan: Some(explain),
-    MarkPosCustomScan: None,
-    RestrPosCustomScan: None,
     EstimateDSMCustomScan: Some(shared_size),
     InitializeDSMCustomScan: Some(lead),
     ReInitializeDSMCustomScan: Some(lead),
     InitializeWorkerCustomScan: Some(follow),
-    ShutdownCustomScan: None,
+    ..NO_METHODS
 });
 
 /// A parallel worker finds the scan by its name.

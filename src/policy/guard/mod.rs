@@ -6,7 +6,7 @@
 mod own;
 mod protected;
 
-pub use self::protected::{init, refuse_if_moved_meanwhile, refuse_while_orphaned};
+pub use self::protected::{has_no_parent, has_orphans, init, is_orphan, refuse_if_moved_meanwhile};
 use crate::identity::OrganizationMember;
 use crate::model::Id;
 use crate::model::catalogue::FOLDER;

@@ -108,29 +108,46 @@ fn make_twins(cluster: &Cluster, tables: &[&str]) {
     }
 }
 
-/// All that a client is told of a statement. Nothing is kept.
-fn told(session: &mut Listener, setup: &str, sql: &str) -> String {
-    session.client.run(&format!("BEGIN; {setup}"));
-    let result = session.client.try_rows(sql);
-    let result = result.map_err(|error| error.as_db_error().map(ToString::to_string));
-    session.client.run("ROLLBACK; DEALLOCATE ALL");
-    let mut notices = session.heard();
-    notices.sort();
-    format!("{result:?} {notices:?}")
+/// The rows, or the SQLSTATE.
+type Outcome = Result<Vec<Vec<String>>, String>;
+
+/// All that a client is told of a statement.
+#[derive(Debug, PartialEq)]
+struct Told {
+    outcome: Outcome,
+    error: Option<String>,
+    notices: Vec<String>,
 }
 
-/// What both are told, or else how that differs.
-fn difference(
-    here: &mut Listener,
-    twin: &mut Listener,
+/// Nothing is kept.
+fn told(session: &mut Listener, setup: &str, sql: &str) -> Told {
+    session.client.run(&format!("BEGIN; {setup}"));
+    let result = session.client.try_rows(sql);
+    session.client.run("ROLLBACK; DEALLOCATE ALL");
+    let error =
+        result.as_ref().err().and_then(|error| error.as_db_error()).map(ToString::to_string);
+    let outcome = result
+        .map_err(|error| error.code().map_or(format!("{error:?}"), |code| code.code().to_owned()));
+    let mut notices = session.heard();
+    notices.sort();
+    Told { outcome, error, notices }
+}
+
+/// Runs a statement in both databases, and gives its outcome in the first.
+fn run_in_both(
+    sessions: [&mut Listener; 2],
     setup: &str,
     sql: &str,
-) -> Result<String, String> {
-    let [here, there] = [here, twin].map(|session| told(session, setup, sql));
-    if here == there {
-        return Ok(here);
+    faults: &mut Vec<String>,
+) -> Outcome {
+    let [here, there] = sessions.map(|session| told(session, setup, sql));
+    if here != there {
+        let [here, there] = [&here, &there].map(|told| format!("{told:?}"));
+        faults.push(format!(
+            "{setup}; {sql}\n  gave {here:.200}\n  and with other hidden rows {there:.200}"
+        ));
     }
-    Err(format!("{setup}; {sql}\n  gave {here:.200}\n  and with other hidden rows {there:.200}"))
+    here.outcome
 }
 
 fn some_settings(random: &mut StdRng) -> String {
@@ -142,16 +159,6 @@ fn act_as(member: &str) -> String {
     format!("SELECT atomic_act_as('{member}@example.com')")
 }
 
-/// The rows, or the SQLSTATE. Nothing is kept.
-fn result(client: &mut Client, setup: &str, sql: &str) -> Result<Vec<Vec<String>>, String> {
-    client.run(&format!("BEGIN; {setup}"));
-    let result = client
-        .try_rows(sql)
-        .map_err(|error| error.code().map_or(format!("{error:?}"), |code| code.code().to_owned()));
-    client.run("ROLLBACK; DEALLOCATE ALL");
-    result
-}
-
 /// Gives how often each of the scan's methods was planned.
 fn compare(seed: u64, rounds: usize, adopts: bool) -> BTreeMap<String, usize> {
     let (cluster, _, tables) = crowded(adopts);
@@ -161,7 +168,7 @@ fn compare(seed: u64, rounds: usize, adopts: bool) -> BTreeMap<String, usize> {
         session.client.run("SET search_path = guarded, public; SET atomic.replan = off; SET atomic.organization = acme");
         session
     };
-    let (mut app, mut plain) = (connect("postgres"), cluster.connect());
+    let (mut app, mut plain) = (connect("postgres"), cluster.listen("postgres", "postgres"));
     let mut twins: BTreeMap<_, _> = MEMBERS.map(|(member, _)| (member, connect(member))).into();
     let (mut random, mut methods, mut with_rows) =
         (StdRng::seed_from_u64(seed), BTreeMap::new(), 0);
@@ -172,10 +179,8 @@ fn compare(seed: u64, rounds: usize, adopts: bool) -> BTreeMap<String, usize> {
         let trap = fill(TRAPS.choose(&mut traps).unwrap(), &tables, &mut traps);
         let member = MEMBERS.choose(&mut traps).unwrap().0;
         let setup = some_settings(&mut traps) + &act_as(member);
-        match difference(&mut app, twins.get_mut(member).unwrap(), &setup, &trap) {
-            Ok(told) => sprung += usize::from(told.starts_with("Err")),
-            Err(fault) => faults.push(fault),
-        }
+        let both = [&mut app, twins.get_mut(member).unwrap()];
+        sprung += usize::from(run_in_both(both, &setup, &trap, &mut faults).is_err());
     }
     for round in 0..rounds {
         let template =
@@ -202,14 +207,14 @@ fn compare(seed: u64, rounds: usize, adopts: bool) -> BTreeMap<String, usize> {
                 act_as(runner)
             );
             ours = "EXECUTE q".to_owned();
-            for line in result(&mut app.client, &setup, "EXPLAIN EXECUTE q").unwrap().concat() {
+            for line in told(&mut app, &setup, "EXPLAIN EXECUTE q").outcome.unwrap().concat() {
                 if let Some(method) = line.trim().strip_prefix("Method: ") {
                     *methods.entry(method.to_owned()).or_default() += 1;
                 }
             }
         }
         let expected =
-            result(&mut plain, &format!("SET LOCAL search_path = {runner}, public"), &sql);
+            told(&mut plain, &format!("SET LOCAL search_path = {runner}, public"), &sql).outcome;
         // An empty cursor has no current row.
         assert!(
             expected.as_ref().err().is_none_or(|code| code == "24000"),
@@ -217,9 +222,9 @@ fn compare(seed: u64, rounds: usize, adopts: bool) -> BTreeMap<String, usize> {
         );
         with_rows += usize::from(expected.as_ref().is_ok_and(|rows| rows.len() > 1));
         // It runs for the member, and for nobody with all the rows gone.
-        faults.extend(difference(&mut app, twins.get_mut(runner).unwrap(), &setup, &ours).err());
-        faults.extend(difference(&mut app, twins.get_mut("none").unwrap(), &settings, &sql).err());
-        let found = result(&mut app.client, &setup, &ours);
+        let found =
+            run_in_both([&mut app, twins.get_mut(runner).unwrap()], &setup, &ours, &mut faults);
+        _ = run_in_both([&mut app, twins.get_mut("none").unwrap()], &settings, &sql, &mut faults);
         if found != expected {
             let [found, expected] = [found, expected].map(|result| format!("{result:?}"));
             faults.push(format!(

@@ -91,7 +91,7 @@ pub fn note(write: Write<'_>, member: Option<&OrganizationMember>) -> Result<()>
     if let Some((member, found)) = member.filter(|_| protection(table).is_some()).and_then(place) {
         (departure.member, departure.sight) = (Some(member.record.id), sight(&found, member));
         departure.scope = found.location().map(|at| at.scope);
-        orphans::note(write)?;
+        orphans::note(write, member, departure.sight)?;
         if departure.sight != Sight::Seen {
             note_bereft(old, departure.sight)?;
         }

@@ -11,11 +11,11 @@ use crate::model::grants::Environment;
 use crate::model::level::Level;
 use crate::model::text::quoted;
 use crate::pg::reference::Reference;
-use crate::pg::relation;
 use crate::pg::row::Row;
 use crate::pg::sql::Snapshot;
 use crate::pg::table::{IncomingKey, Table};
 use crate::pg::trigger::Write;
+use crate::pg::{check_for_interrupts, relation};
 use crate::policy::call::{Protection, column_levels, protection};
 use crate::policy::rule::Rule;
 
@@ -95,7 +95,7 @@ impl Follower {
 
 /// Whether a table, or any that follows it at any depth, has a column with a level.
 pub fn have_column_levels(table: Table<'_>) -> Result<bool> {
-    pgrx::check_for_interrupts!();
+    check_for_interrupts();
     let mut found = !column_levels(table).is_empty();
     for follower in Follower::all_of(table)? {
         found = found || have_column_levels(follower.table())?;
@@ -109,7 +109,7 @@ pub fn need_levels(
     member: &OrganizationMember,
     env: Option<&Environment>,
 ) -> Result<bool> {
-    pgrx::check_for_interrupts!();
+    check_for_interrupts();
     for follower in Follower::all_of(parent)? {
         if follower.needs_levels(member, env)? {
             return Ok(true);

@@ -35,20 +35,23 @@ impl<T> Ledger<T> {
         self.0.borrow_mut().push(Rc::new(Entry { matter, opened_in, settled_in }));
     }
 
-    /// Settles each open matter that is wanted and passes `check`, which may run SQL.
+    /// Settles the open matters that are wanted, up to the first for which `check` gives false. It may
+    /// run SQL. True if none is left.
     pub fn settle(
         &self,
         is_wanted: impl Fn(&T) -> bool,
-        check: impl Fn(&T) -> Result<()>,
-    ) -> Result<()> {
+        check: impl Fn(&T) -> Result<bool>,
+    ) -> Result<bool> {
         let is_due = |own: &&Rc<Entry<T>>| own.settled_in.get().is_none() && is_wanted(&own.matter);
         let due: Vec<_> = self.0.borrow().iter().filter(is_due).cloned().collect();
         for entry in due {
-            check(&entry.matter)?;
+            if !check(&entry.matter)? {
+                return Ok(false);
+            }
             entry.settled_in.set(Some(transaction::subtransaction()));
         }
         self.0.borrow_mut().retain(|own| own.settled_in.get().is_none_or(|at| at > own.opened_in));
-        Ok(())
+        Ok(true)
     }
 
     /// Undoes what was done in a subtransaction and in all later ones.

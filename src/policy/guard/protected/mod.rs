@@ -21,7 +21,7 @@ use pgrx::pg_sys::Datum;
 pub use self::departures::note as note_departure;
 use self::judge::Judge;
 use self::location::{Location, Whereabouts, incomplete};
-pub use self::orphans::refuse_while_orphaned;
+pub use self::orphans::{has_no_parent, has_orphans, is_orphan};
 use super::explain_upsert;
 use crate::export;
 use crate::identity::{Authority, Caller, OrganizationMember};

@@ -54,7 +54,8 @@ pub fn note(child: Row<'_>, parent: &Reference, at: &Location, member: &Organiza
 
 /// For the commit, when the keys have been checked.
 pub fn judge_all() -> Result<()> {
-    JUDGED.with(|all| all.settle(|_| true, |own| moment::with_new_snapshot(|| own.judge(true))))
+    JUDGED.with(|all| all.settle(|_| true, |own| moment::with_new_snapshot(|| own.judge(true))))?;
+    Ok(())
 }
 
 /// For an update or a delete in a table, after which our own changes couldn't be told from another's.
@@ -65,12 +66,13 @@ pub fn judge_those_under(table: Table<'_>) -> Result<()> {
     let root = table.root();
     JUDGED.with(|all| {
         all.settle(|own| own.lineage.iter().skip(1).any(|own| *own == root), |own| own.judge(false))
-    })
+    })?;
+    Ok(())
 }
 
 impl Judged {
     /// It locks the parent. One that has gone is left to the foreign key, if that has had its turn.
-    fn judge(&self, is_checked: bool) -> Result<()> {
+    fn judge(&self, is_checked: bool) -> Result<bool> {
         let judge = |child: Row<'_>| {
             if protection(child.table()).is_none() {
                 return Ok(());
@@ -87,6 +89,7 @@ impl Judged {
                 Err(moved_meanwhile(child.table()))
             }
         };
-        self.child.with(judge).unwrap_or(Ok(()))
+        self.child.with(judge).transpose()?;
+        Ok(true)
     }
 }
