@@ -37,6 +37,7 @@ pub extern "C-unwind" fn _PG_init() {
     pg::relation::init();
     pg::statement::init();
     pg::transaction::init();
+    pg::commands::init();
     pg::settings::define_all(|| {
         pg::trust::init();
         store::init();

@@ -52,14 +52,16 @@ END $$;
 CREATE TRIGGER note_who_named AFTER INSERT OR UPDATE OF name ON atomic.organizations
 FOR EACH ROW EXECUTE FUNCTION atomic.note_who_named();
 
--- Only the audit log knows of a member's renaming under a release that had no atomic.chosen_names.
+-- Only the audit log knows who gave a name under a release that had no atomic.chosen_names.
 CREATE FUNCTION atomic.has_chosen_name(organization bigint) RETURNS boolean
 LANGUAGE sql AS $$
     SELECT coalesce(
         (SELECT created_in IS DISTINCT FROM pg_current_xact_id() FROM atomic.chosen_names WHERE organization_id = organization),
-        (SELECT member_id IS NOT NULL FROM atomic.audit_log
-         WHERE organization_id = organization AND action = 'organization.update'
-           AND atomic.fold(details #>> '{before,name}') <> atomic.fold(details #>> '{after,name}')
+        (SELECT member_id IS NOT NULL OR EXISTS (
+                    SELECT FROM pg_roles WHERE rolname = db_role AND atomic.access_of(oid) IS DISTINCT FROM 'operator')
+         FROM atomic.audit_log
+         WHERE organization_id = organization AND action IN ('organization.create', 'organization.update')
+           AND atomic.fold(details #>> '{before,name}') IS DISTINCT FROM atomic.fold(details #>> '{after,name}')
          ORDER BY id DESC LIMIT 1),
         false)
 $$;

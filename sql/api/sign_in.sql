@@ -88,7 +88,8 @@ BEGIN
         SELECT * INTO member, email FROM atomic.bring_up_to_date(token, org, verified);
     END IF;
     IF verified ->> 'confirmed_member' IS NOT NULL AND NOT current_setting('transaction_read_only')::boolean THEN
-        -- Unless the token's issuer is itself being replaced.
+        -- The subject is now known to be the member's under this issuer too. A row that is locked is being
+        -- written by a transaction that replaces this issuer in turn, and must stay.
         DELETE FROM atomic.former_subjects WHERE ctid = (
             SELECT f.ctid FROM atomic.former_subjects f JOIN atomic.issuers i USING (organization_id)
             WHERE f.member_id = (verified -> 'confirmed_member')::bigint AND i.issuer = verified #>> '{claims,iss}'

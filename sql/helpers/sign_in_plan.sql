@@ -103,7 +103,7 @@ BEGIN
 END $$;
 
 CREATE FUNCTION atomic.issued_at(token jsonb) RETURNS numeric
-STABLE LANGUAGE sql RETURN CASE jsonb_typeof(token #> '{claims,iat}') WHEN 'number' THEN (token #> '{claims,iat}')::numeric END;
+STABLE LANGUAGE sql RETURN (token ->> 'iat')::numeric;
 
 CREATE FUNCTION atomic.plan_sign_in(token jsonb) RETURNS atomic.sign_in_plan
 STABLE LANGUAGE plpgsql AS $$

@@ -48,6 +48,8 @@ CREATE FUNCTION atomic.access_of(db_role oid) RETURNS text
     STABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'access_of_wrapper';
 CREATE FUNCTION atomic.check_can_act(db_role oid) RETURNS void
     STABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'check_can_act_wrapper';
+CREATE FUNCTION atomic.note_materialized_view() RETURNS event_trigger
+    LANGUAGE c AS 'MODULE_PATHNAME', 'note_materialized_view';
 CREATE FUNCTION atomic.lock_function(fn oid, is_exclusive boolean) RETURNS boolean
     STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'lock_function_wrapper';
 CREATE FUNCTION atomic.check_key_set(jwks text) RETURNS void

@@ -45,6 +45,8 @@ CREATE EVENT TRIGGER atomic_keep_functions ON ddl_command_end
 WHEN TAG IN ('CREATE FUNCTION', 'ALTER FUNCTION', 'CREATE PROCEDURE', 'ALTER PROCEDURE', 'ALTER ROUTINE', 'ALTER EXTENSION',
              'CREATE TRIGGER', 'CREATE SCHEMA')
 EXECUTE FUNCTION atomic.keep_functions();
+CREATE EVENT TRIGGER atomic_note_materialized_view ON ddl_command_start
+WHEN TAG IN ('CREATE MATERIALIZED VIEW', 'REFRESH MATERIALIZED VIEW') EXECUTE FUNCTION atomic.note_materialized_view();
 CREATE EVENT TRIGGER atomic_keep_copies ON ddl_command_end EXECUTE FUNCTION atomic.keep_copies();
 CREATE EVENT TRIGGER atomic_keep_copies_after_drop ON sql_drop EXECUTE FUNCTION atomic.keep_copies();
 ALTER EVENT TRIGGER atomic_keep_copies ENABLE ALWAYS;
@@ -52,3 +54,4 @@ ALTER EVENT TRIGGER atomic_keep_copies_after_drop ENABLE ALWAYS;
 ALTER EVENT TRIGGER atomic_keep_protection ENABLE ALWAYS;
 ALTER EVENT TRIGGER atomic_keep_protection_after_drop ENABLE ALWAYS;
 ALTER EVENT TRIGGER atomic_keep_functions ENABLE ALWAYS;
+ALTER EVENT TRIGGER atomic_note_materialized_view ENABLE ALWAYS;

@@ -131,6 +131,7 @@ fn verified_token(token: Argument<'_>, org: Argument<'_>) -> JsonB {
     JsonB(json!({
         "organization": organization.id,
         "email": claims.verified_email(),
+        "iat": token::issued_at(&claims.all["iat"]),
         "claims": claims.all,
         "confirmed_member": confirmed,
         "latest_iat": moment::unix_time() + token::MAX_CLOCK_LEAD,

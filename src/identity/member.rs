@@ -40,15 +40,17 @@ impl OrganizationMember {
         self.standing().contents(env, &*self.organization)
     }
 
-    /// Refuses a change in a folder that the member sees, and that is read-only for them.
+    /// Whether a folder that the member sees is not read-only for them.
+    pub fn may_write_in(&self, env: &Environment, folder: Id) -> bool {
+        let writable = || self.standing().folders_at(Level::Edit, env, &*self.organization);
+        !env.secure_folders || self.finds(&writable(), env.id, Some(folder))
+    }
+
     pub fn demand_writable(&self, deed: &str, env: &Environment, folder: Id) -> Result<()> {
-        let (standing, lists) = (self.standing(), &*self.organization);
-        if !env.secure_folders
-            || self.finds(&standing.folders_at(Level::Edit, env, lists), env.id, Some(folder))
-        {
+        if self.may_write_in(env, folder) {
             return Ok(());
         }
-        Err(standing.read_only(deed, folder, env, lists))
+        Err(self.standing().read_only(deed, folder, env, &*self.organization))
     }
 
     /// As [`FolderSet::contains`], with the folders that the running statement has created. Each of

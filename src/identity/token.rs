@@ -214,7 +214,7 @@ fn check_claims(claims: &TokenClaims, issuer: &Issuer, now: f64) -> Result<()> {
 }
 
 /// Some providers send it as a string.
-fn issued_at(claim: &Value) -> Option<f64> {
+pub fn issued_at(claim: &Value) -> Option<f64> {
     claim.as_f64().or_else(|| claim.as_str()?.trim().parse().ok())
 }
 

@@ -1,12 +1,14 @@
 //! Follows a reference from one row to others: up to its parent, or down to its children.
 
 use pgrx::pg_sys::{self, Datum, Oid};
+use pgrx::spi::quote_identifier;
 
-use super::reference::{Link, Reference};
+use super::reference::Reference;
 use super::relation;
 use super::row::Row;
 use super::sql::{self, Parameter, Snapshot};
 use super::table::{Table, column_name, owned, qualified_name};
+use super::value::base_type;
 
 /// How a parent is read.
 #[derive(Clone, Copy)]
@@ -20,19 +22,20 @@ pub enum Reading {
 }
 
 impl Row<'_> {
-    /// Gives `read` the row that this one refers to, if it is found.
+    /// Gives `read` the row that this one refers to, if it is found. All but its `columns` are NULL.
     pub fn with_parent<T>(
         self,
         reference: &Reference,
         reading: Reading,
+        columns: impl FnOnce(Table<'_>) -> Vec<i16>,
         read: impl FnOnce(Row<'_>) -> T,
     ) -> Option<T> {
         let values = self.parameters(reference.links().map(|link| link.column))?;
         let parent = relation::try_open(reference.table)?;
         let parent = Table::from(&parent);
         let lookup = reference.lookup_in_sql(|at, _| format!("${}", at + 1))?;
-        let query = format!("SELECT parent.*::{} {lookup}", qualified_name(reference.table));
-        // SAFETY: each value has its column's type. The result is a whole row of the parent, which is
+        let query = format!("SELECT {} {lookup}", row_in_sql(parent, "parent", &columns(parent)));
+        // SAFETY: each value has its column's type. The result is laid out as a row of the parent, and is
         // copied out and so outlives the query.
         unsafe {
             let run = |query: &str, snapshot| {
@@ -50,27 +53,59 @@ impl Row<'_> {
     }
 
     /// Gives `visit` each committed row of `child` that refers to this one, hidden or not, until it
-    /// gives something.
+    /// gives something. All but its `columns` are NULL.
     pub fn find_child<T>(
         self,
         child: Table<'_>,
         reference: &Reference,
+        columns: &[i16],
         mut visit: impl FnMut(Row<'_>) -> Option<T>,
     ) -> Option<T> {
-        // A partition can number its columns differently from its table.
-        let own_number =
-            |link: Link| self.table().number_of(&column_name(reference.table, link.key));
-        let values = self.parameters(reference.links().map(own_number))?;
+        let (lookup, values) = self.children_in_sql(child, reference)?;
+        let query = format!("SELECT {} {lookup}", row_in_sql(child, "child", columns));
+        // SAFETY: each value has its column's type, and each result is laid out as a row of the child.
+        unsafe {
+            sql::find_unfiltered(child, &query, &values, |row| with_whole(child, row, &mut visit))
+        }
+    }
+
+    /// Locks those same rows against any change, and against getting children of their own.
+    pub fn lock_children(self, child: Table<'_>, reference: &Reference) {
+        let Some((lookup, values)) = self.children_in_sql(child, reference) else { return };
+        let query = format!("SELECT pg_catalog.count(*) FROM (SELECT {lookup} FOR UPDATE) locked");
+        // SAFETY: each value has its column's type.
+        sql::unfiltered(child, || unsafe { sql::run(&query, &values, Snapshot::Latest, drop) });
+    }
+
+    /// The FROM and WHERE that find its children, with their parameters.
+    fn children_in_sql(
+        self,
+        child: Table<'_>,
+        reference: &Reference,
+    ) -> Option<(String, Vec<Parameter>)> {
+        let values = self.parameters(reference.keys_in(self.table()).into_iter())?;
         let tests = reference.tests_in_sql(
             |at, link| format!("${}{}", at + 1, loose_collation(reference.table, link.key)),
             |_, link| format!("child.{}", link.column_in_sql(child.oid())),
         )?;
-        let name = qualified_name(child.oid());
-        let query = format!("SELECT child.*::{name} FROM {name} child WHERE {tests}");
-        // SAFETY: each value has its column's type, and each result is a whole row of the child.
-        unsafe {
-            sql::find_unfiltered(child, &query, &values, |row| with_whole(child, row, &mut visit))
-        }
+        Some((format!("FROM {} child WHERE {tests}", qualified_name(child.oid())), values))
+    }
+
+    /// This parent's key as [`Self::key_in_text`] gives it for any child, unless equal keys of its type
+    /// can be spelt differently.
+    pub fn only_spelling_of_key(self, reference: &Reference) -> Option<String> {
+        use pg_sys::{INT2OID, INT4OID, INT8OID, TEXTOID, UUIDOID, VARCHAROID};
+        let spelling = |number: i16| {
+            let column = self.table().column(number)?;
+            let is_exact = match base_type(column.atttypid) {
+                INT2OID | INT4OID | INT8OID | UUIDOID => true,
+                TEXTOID | VARCHAROID => loose_collation(self.table().oid(), number).is_empty(),
+                _ => false,
+            };
+            is_exact.then(|| self.json(number))
+        };
+        let keys = reference.keys_in(self.table()).into_iter();
+        Some(keys.map(spelling).collect::<Option<serde_json::Value>>()?.to_string())
     }
 
     /// Its parent's key, as this row spells it.
@@ -88,6 +123,20 @@ impl Row<'_> {
             |number| Some((self.table().column(number)?.atttypid, Some(self.at(number).datum()?)));
         columns.map(parameter).collect()
     }
+}
+
+/// A record with some of a table's columns, and NULL for the others. A NULL takes no room, so it is laid
+/// out as a row of the table is, and no large value is fetched for nothing.
+fn row_in_sql(table: Table<'_>, alias: &str, columns: &[i16]) -> String {
+    let field = |number| {
+        if columns.contains(&number) {
+            format!("{alias}.{}", quote_identifier(column_name(table.oid(), number)))
+        } else {
+            "NULL::pg_catalog.bool".to_owned()
+        }
+    };
+    let last = columns.iter().copied().max().unwrap_or(0);
+    format!("ROW({})", (1..=last).map(field).collect::<Vec<_>>().join(", "))
 }
 
 /// A COLLATE clause for a key that ignores case or the like. A foreign key compares as its parent does.
@@ -110,7 +159,7 @@ fn loose_collation(table: Oid, key: i16) -> String {
 }
 
 /// # Safety
-/// The value must be of the table's row type.
+/// The value must be a record that is laid out as a row of the table.
 unsafe fn with_whole<T>(table: Table<'_>, whole: Datum, read: impl FnOnce(Row<'_>) -> T) -> T {
     // SAFETY: such a value is a tuple, with its length in its header.
     unsafe {

@@ -8,6 +8,8 @@ use std::ptr::null_mut;
 
 use pgrx::pg_sys::{self, Oid};
 
+use super::commands::{self, View};
+
 unsafe extern "C-unwind" {
     /// It runs for each row and can't fail, so it skips pgrx's error guard.
     safe fn GetUserIdAndSecContext(user: &mut Oid, context: &mut c_int);
@@ -39,33 +41,41 @@ impl Maintenance {
 
     /// The roles that the work may be for: the owners of the relations that it may be on.
     pub fn possible_owners(self) -> Vec<Oid> {
-        match self {
-            Self::For(owner) => vec![owner],
-            Self::Nested => under_way().into_iter().map(|work| work.owner).collect(),
+        let view = match self {
+            Self::For(owner) => return vec![owner],
+            Self::Nested => commands::innermost_view(),
+        };
+        let mut candidates = under_way();
+        match view {
+            Some((View::CreatedBy(owner), _)) => return vec![owner],
+            Some((View::Refreshed(view), _))
+                if candidates.iter().any(|own| own.relation == view) =>
+            {
+                candidates.retain(|own| own.relation == view);
+            }
+            Some((View::Refreshed(_), _)) | None => {}
         }
+        candidates.into_iter().map(|work| work.owner).collect()
     }
 }
 
 /// A relation that maintenance may be working on.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Work {
+struct Work {
     relation: Oid,
-    /// Further maintenance of the same relation opens it again.
-    times_open: c_int,
-    pub owner: Oid,
+    owner: Oid,
 }
 
 /// Maintenance keeps its relation open and locked, nearly always against other maintenance. A check of
 /// an index, as by amcheck, and the apply worker of a subscription take only a statement's locks.
-pub fn under_way() -> Vec<Work> {
+fn under_way() -> Vec<Work> {
     let (mut locked, mut others) = (Vec::new(), Vec::new());
     let mut is_any_exclusive = false;
     for (relation, modes, is_own) in locked_relations() {
         // SAFETY: the relation is locked, and its entry is closed once it has been read.
         unsafe {
             let Some(entry) = pg_sys::RelationIdGetRelation(relation).as_mut() else { continue };
-            let work =
-                Work { relation, times_open: entry.rd_refcnt - 1, owner: (*entry.rd_rel).relowner };
+            let (work, is_open) =
+                (Work { relation, owner: (*entry.rd_rel).relowner }, entry.rd_refcnt > 1);
             let is_exclusive = modes >> pg_sys::ShareUpdateExclusiveLock != 0;
             let has = |column: u32| {
                 !pg_sys::heap_attisnull(entry.rd_indextuple, column as c_int, null_mut())
@@ -74,7 +84,7 @@ pub fn under_way() -> Vec<Work> {
                 && (has(pg_sys::Anum_pg_index_indexprs) || has(pg_sys::Anum_pg_index_indpred));
             pg_sys::RelationClose(entry);
             // A parallel worker can't tell what its leader has open.
-            if work.times_open > 0 || !is_own {
+            if is_open || !is_own {
                 is_any_exclusive |= is_exclusive;
                 if is_exclusive || has_code { &mut locked } else { &mut others }.push(work);
             }

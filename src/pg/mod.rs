@@ -2,6 +2,7 @@
 
 mod catalog;
 pub mod citus;
+pub mod commands;
 pub mod entries;
 pub mod errors;
 pub mod expression;

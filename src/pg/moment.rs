@@ -86,6 +86,11 @@ impl Moment {
     }
 }
 
+/// When the client sent the statement that is running.
+pub fn statement_start() -> Timestamp {
+    GetCurrentStatementStartTimestamp()
+}
+
 pub fn has_snapshot() -> bool {
     ActiveSnapshotSet()
 }

@@ -60,6 +60,11 @@ impl Reference {
         [self.named].into_iter().chain(self.others.iter().copied())
     }
 
+    /// The columns that it refers to, in its table or in a partition, which can number them differently.
+    pub fn keys_in(&self, parent: Table<'_>) -> Vec<i16> {
+        self.links().map(|link| parent.number_of(&column_name(self.table, link.key))).collect()
+    }
+
     /// The FROM and WHERE that find the row, as `parent`. `value` spells what each link is compared with.
     pub fn lookup_in_sql(&self, value: impl Fn(usize, Link) -> String) -> Option<String> {
         let key = |_, link: Link| {

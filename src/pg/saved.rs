@@ -21,6 +21,31 @@ impl SavedRow {
         unsafe { Self::of_tuple(row.table().oid(), row.tuple) }
     }
 
+    /// Only those columns, with their values whole, so that the copy can outlive the statement.
+    pub fn of_columns(row: Row<'_>, columns: &[i16]) -> Self {
+        let table = row.table();
+        let all = (1..).map_while(|number| table.column(number));
+        // SAFETY: there is a value of the right type for each column, and the tuple is freed once copied.
+        unsafe {
+            let value = |column: &pg_sys::FormData_pg_attribute| match columns
+                .contains(&column.attnum)
+                .then(|| row.at(column.attnum).datum())
+            {
+                Some(Some(datum)) if column.attlen == -1 => {
+                    (pg_sys::pg_detoast_datum(datum.cast_mut_ptr()).into(), false)
+                }
+                Some(Some(datum)) => (datum, false),
+                Some(None) | None => (pg_sys::Datum::null(), true),
+            };
+            let (mut values, mut nulls): (Vec<_>, Vec<_>) = all.map(value).unzip();
+            let layout = (*table.as_ptr()).rd_att;
+            let tuple = pg_sys::heap_form_tuple(layout, values.as_mut_ptr(), nulls.as_mut_ptr());
+            let saved = Self::of_tuple(table.oid(), tuple);
+            pg_sys::heap_freetuple(tuple);
+            saved
+        }
+    }
+
     /// # Safety
     /// The slot must hold a row that was read from that table.
     pub unsafe fn of_slot(table: Oid, slot: *mut TupleTableSlot) -> Self {

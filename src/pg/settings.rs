@@ -76,6 +76,16 @@ pub fn with<T>(clauses: &[(&CStr, &CStr)], work: impl FnOnce() -> T) -> T {
     }
 }
 
+/// The level at which settings are being saved.
+pub(super) fn nesting_level() -> std::ffi::c_int {
+    // SAFETY: the new level is left at once.
+    unsafe {
+        let level = pg_sys::NewGUCNestLevel();
+        pg_sys::AtEOXact_GUC(true, level);
+        level - 1
+    }
+}
+
 fn apply(name: &CStr, value: &CStr, action: GucAction::Type) {
     let (context, source) = (pg_sys::GucContext::PGC_SUSET, GucSource::PGC_S_SESSION);
     // SAFETY: both strings outlive the call, and Postgres copies the value.

@@ -33,7 +33,7 @@ thread_local! {
     static PLANS: RefCell<FxHashMap<PlanKey, SPIPlanPtr>> = RefCell::default();
 }
 
-/// Rows that a cursor fetches at a time.
+/// Rows that a cursor fetches at a time, after a first fetch of one.
 const BATCH: i64 = 1000;
 
 struct Prepared {
@@ -135,11 +135,11 @@ pub(super) unsafe fn find_unfiltered<T>(
                 cursor
             })
         });
-        let (mut found, mut has_more) = (None, true);
+        let (mut found, mut has_more, mut count) = (None, true, 1);
         while found.is_none() && has_more {
             pg_sys::SPI_connect();
-            pg_sys::SPI_cursor_fetch(cursor, true, BATCH);
-            has_more = pg_sys::SPI_processed == BATCH as u64;
+            pg_sys::SPI_cursor_fetch(cursor, true, count);
+            (has_more, count) = (pg_sys::SPI_processed == count as u64, BATCH);
             found = first_column().find_map(&mut visit);
             pg_sys::SPI_finish();
         }

@@ -11,7 +11,7 @@ use super::table::{Table, owned};
 
 static EARLIER_HOOK: OnceLock<pg_sys::ExecutorStart_hook_type> = OnceLock::new();
 static EARLIER_FINISH: OnceLock<pg_sys::ExecutorFinish_hook_type> = OnceLock::new();
-static ON_FINISH: OnceLock<fn(StatementId)> = OnceLock::new();
+static ON_FINISH: OnceLock<fn(StatementId, Stage)> = OnceLock::new();
 
 // Unguarded, so that an error passes through the hook as if it were not there.
 unsafe extern "C-unwind" {
@@ -42,8 +42,16 @@ impl StatementId {
     }
 }
 
-/// Has `listener` run when a statement, other than a COPY, has made all its writes.
-pub fn after_each(listener: fn(StatementId)) {
+#[derive(Clone, Copy, PartialEq)]
+#[repr(u8)]
+pub enum Stage {
+    /// Its AFTER triggers, and the writes in a WITH that nothing reads, are still to come.
+    Ran,
+    Finished,
+}
+
+/// Has `listener` hear how each writing statement, other than a COPY, gets on.
+pub fn listen(listener: fn(StatementId, Stage)) {
     ON_FINISH.get_or_init(|| listener);
     // SAFETY: a backend has one thread, and the hook lives as long as it does.
     unsafe {
@@ -54,14 +62,17 @@ pub fn after_each(listener: fn(StatementId)) {
 
 unsafe extern "C-unwind" fn on_finish(query: *mut QueryDesc) {
     #[pgrx::pg_guard]
-    extern "C-unwind" fn tell(query: *mut QueryDesc) {
-        ON_FINISH.get().inspect(|listener| listener(StatementId(query)));
+    extern "C-unwind" fn tell(query: *mut QueryDesc, stage: Stage) {
+        ON_FINISH.get().inspect(|listener| listener(StatementId(query), stage));
     }
     // SAFETY: the executor passes a valid query, and nothing in this frame needs dropping.
     unsafe {
+        if writes(&*query) {
+            tell(query, Stage::Ran);
+        }
         EARLIER_FINISH.get().copied().flatten().unwrap_or(standard_ExecutorFinish)(query);
         if writes(&*query) {
-            tell(query);
+            tell(query, Stage::Finished);
         }
     }
 }

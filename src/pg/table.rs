@@ -118,21 +118,21 @@ impl<'a> Table<'a> {
     pub fn incoming_keys(self, on_update: bool) -> impl Iterator<Item = IncomingKey> {
         use pg_sys::*;
         self.triggers().iter().filter_map(move |trigger| {
-            let (is_on_update, can_wait) = match trigger.tgfoid.to_u32() {
-                F_RI_FKEY_NOACTION_DEL => (false, trigger.tgdeferrable),
-                F_RI_FKEY_NOACTION_UPD => (true, trigger.tgdeferrable),
-                F_RI_FKEY_CASCADE_DEL
-                | F_RI_FKEY_RESTRICT_DEL
-                | F_RI_FKEY_SETNULL_DEL
-                | F_RI_FKEY_SETDEFAULT_DEL => (false, false),
+            let (is_on_update, can_wait, takes_rows) = match trigger.tgfoid.to_u32() {
+                F_RI_FKEY_NOACTION_DEL => (false, trigger.tgdeferrable, false),
+                F_RI_FKEY_NOACTION_UPD => (true, trigger.tgdeferrable, false),
+                F_RI_FKEY_RESTRICT_DEL => (false, false, false),
+                F_RI_FKEY_CASCADE_DEL | F_RI_FKEY_SETNULL_DEL | F_RI_FKEY_SETDEFAULT_DEL => {
+                    (false, false, true)
+                }
                 F_RI_FKEY_CASCADE_UPD
                 | F_RI_FKEY_RESTRICT_UPD
                 | F_RI_FKEY_SETNULL_UPD
-                | F_RI_FKEY_SETDEFAULT_UPD => (true, false),
+                | F_RI_FKEY_SETDEFAULT_UPD => (true, false, false),
                 _ => return None,
             };
-            (is_on_update == on_update)
-                .then_some(IncomingKey { from: trigger.tgconstrrelid, can_wait })
+            let key = IncomingKey { from: trigger.tgconstrrelid, can_wait, takes_rows };
+            (is_on_update == on_update).then_some(key)
         })
     }
 
@@ -213,6 +213,17 @@ impl<'a> Table<'a> {
         }
     }
 
+    pub fn policy_names(self) -> Vec<&'a CStr> {
+        // SAFETY: as above.
+        unsafe {
+            let policies =
+                self.0.rd_rsdesc.as_ref().map_or(std::ptr::null_mut(), |all| all.policies);
+            items::<pg_sys::RowSecurityPolicy>(policies)
+                .map(|own| CStr::from_ptr(own.policy_name))
+                .collect()
+        }
+    }
+
     /// The `USING` expression of a policy, if row security is on.
     pub fn policy(self, name: &CStr) -> Option<Expression<'a>> {
         // SAFETY: it is null, or lives as long as the policy.
@@ -245,6 +256,8 @@ pub struct IncomingKey {
     pub from: Oid,
     /// Its rows may outlive their parent until the commit.
     pub can_wait: bool,
+    /// Its rows are deleted with their parent, or lose their reference to it.
+    pub takes_rows: bool,
 }
 
 pub(super) fn arguments_of(trigger: &pg_sys::Trigger) -> Vec<&CStr> {

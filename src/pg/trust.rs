@@ -4,17 +4,15 @@
 //! any way out. It records how each value was set and by which role, even before this library is
 //! loaded. So the clause is all the record that a trusted function needs, and dumps keep it.
 
-use std::cell::RefCell;
-use std::ffi::{CStr, c_int, c_void};
+use std::ffi::CStr;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::Relaxed};
 
 use pgrx::pg_sys::{self, Oid, QueryDesc, config_generic};
 use pgrx::{FromDatum, GucContext, GucFlags, GucRegistry, GucSetting, pg_guard};
 
-use super::maintenance::{self, Maintenance, Work};
-use super::settings;
 use super::sql::{self, Snapshot};
+use super::{commands, settings};
 
 const NAME: &CStr = c"atomic.trusted";
 
@@ -27,24 +25,15 @@ static LOADED_LATE: AtomicBool = AtomicBool::new(false);
 
 static EARLIER_HOOK: OnceLock<pg_sys::ExecutorRun_hook_type> = OnceLock::new();
 
-thread_local! {
-    /// The maintenance that was under way when each clause took effect, by the clause's nesting level.
-    static ENTERED_DURING: RefCell<Vec<(c_int, Vec<Work>)>> = const { RefCell::new(Vec::new()) };
-}
-
 pub fn init() {
-    // SAFETY: the hook is guarded, and lives as long as the backend.
-    unsafe {
-        GucRegistry::define_bool_guc_with_hooks(
+    GucRegistry::define_bool_guc(
         NAME,
         c"Marks a function that atomic_trust_function() has trusted. Setting it in any other way does nothing.",
         c"",
         &IS_ON,
         GucContext::Userset,
         settings::flags(GucFlags::NO_SHOW_ALL | GucFlags::DISALLOW_IN_FILE),
-        Some(note_maintenance), None, None,
     );
-    }
     // SAFETY: each record has its name.
     let is_ours = |record: &*mut config_generic| unsafe { CStr::from_ptr((**record).name) } == NAME;
     RECORD.store(settings::records().into_iter().find(is_ours).unwrap_or_default().cast(), Relaxed);
@@ -113,52 +102,17 @@ pub fn has_newer_triggers(function: Oid) -> bool {
     sum(Snapshot::Next) != sum(Snapshot::Latest)
 }
 
-/// The level at which settings are being saved.
-fn nesting_level() -> c_int {
-    // SAFETY: the new level is left at once.
-    unsafe {
-        let level = pg_sys::NewGUCNestLevel();
-        pg_sys::AtEOXact_GUC(true, level);
-        level - 1
-    }
-}
-
-/// Postgres calls it when a value is set, and not when one is put back. The values that it sets again
-/// while the library loads are passed over, because the moment of their clause has gone.
-#[pg_guard]
-unsafe extern "C-unwind" fn note_maintenance(
-    is_on: *mut bool,
-    _extra: *mut *mut c_void,
-    source: pg_sys::GucSource::Type,
-) -> bool {
-    // SAFETY: Postgres passes the new value.
-    let is_set = unsafe { *is_on } && source == pg_sys::GucSource::PGC_S_SESSION;
-    let is_maintained = Maintenance::now().is_some();
-    if is_set
-        && !RECORD.load(Relaxed).is_null()
-        && (is_maintained || ENTERED_DURING.with_borrow(|all| !all.is_empty()))
-    {
-        let (level, work) = (nesting_level(), is_maintained.then(maintenance::under_way));
-        ENTERED_DURING.with_borrow_mut(|all| {
-            all.retain(|(own, _)| *own < level);
-            all.extend(work.map(|work| (level, work)));
-        });
-    }
-    true
-}
-
-/// During maintenance, whether it called the trusted function, and the function has begun none since.
+/// Whether the trusted function was called by the maintenance that is under way. If the function began
+/// that maintenance itself, the code that is running is some table's and not its own.
 pub fn is_called_by_maintenance() -> bool {
     // SAFETY: the record is null or the setting's own, and its stack is null or valid.
     let clause =
         unsafe { RECORD.load(Relaxed).as_ref().and_then(|record| record.gen_.stack.as_ref()) };
-    let Some(level) = clause.map(|clause| clause.nest_level) else { return false };
-    let then = ENTERED_DURING.with_borrow(|all| all.iter().find(|(own, _)| *own == level).cloned());
-    // Maintenance begins a level of its own.
-    level == nesting_level()
-        || then.is_some_and(|(_, then)| {
-            maintenance::under_way().iter().all(|work| then.contains(work))
-        })
+    // Maintenance saves settings at a level of its own, as do the function's clause and its blocks.
+    clause.is_some_and(|clause| {
+        clause.nest_level == settings::nesting_level()
+            || commands::innermost_view().is_some_and(|(_, began)| began < clause.nest_level)
+    })
 }
 
 /// Whether this is a parallel worker whose leader may be in a trusted function, and if so that

@@ -9,12 +9,13 @@ use std::sync::OnceLock;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Node, NodeTag, PlanState, QueryDesc, ScanState, TupleTableSlot};
 
-use super::{orphans, recheck, scan};
+use super::{nodes, order, orphans, recheck, scan};
 use crate::identity::Caller;
 use crate::pg::expression::{Expression, cast, items};
 use crate::pg::table::Table;
 use crate::pg::{OrRaise, roles};
 use crate::policy::call::{POLICY, starts_with_predicate};
+use crate::policy::guard;
 
 static EARLIER_HOOK: OnceLock<pg_sys::ExecutorStart_hook_type> = OnceLock::new();
 
@@ -54,7 +55,7 @@ unsafe extern "C-unwind" fn prepare(node: *mut PlanState, found: *mut c_void) ->
     use NodeTag::*;
     // SAFETY: the node is a started one of the executor's, and its tag is checked before it is cast.
     unsafe {
-        let scans: unsafe extern "C-unwind" fn(_) -> _ = scan_then_demand_identity;
+        let scans: unsafe extern "C-unwind" fn(_) -> _ = scan_then_demand_identity::<true>;
         // The partitions of a table share one subquery on its parent, which needs only one visit.
         if (*node).ExecProcNode.is_some_and(|own| std::ptr::fn_addr_eq(own, scans)) {
             *found.cast::<bool>() = true;
@@ -62,13 +63,11 @@ unsafe extern "C-unwind" fn prepare(node: *mut PlanState, found: *mut c_void) ->
         }
         let mut has_policy = false;
         pg_sys::planstate_tree_walker(node, Some(prepare), from_mut(&mut has_policy).cast());
-        if scan_with_policy(node).is_some() {
+        if let Some(scan) = scan_with_policy(node) {
             has_policy = true;
-            (*node).ExecProcNode = Some(scans);
-            let parameters = (*(*node).state).es_param_list_info.as_ref();
-            if parameters.is_some_and(|all| all.paramFetch.is_some()) {
-                read_parameters((*(*node).plan).qual.cast(), node.cast());
-            }
+            scan.ps.ExecProcNode = Some(scans);
+            pgrx::PgMemoryContexts::For((*scan.ps.state).es_query_cxt)
+                .switch_to(|_| keep_recheck_from_hidden_rows(node));
         }
         match (*node).type_ {
             T_CustomScanState => has_policy |= scan::is_ours(&*node.cast()),
@@ -115,6 +114,69 @@ pub unsafe fn scan_with_policy<'a>(node: *mut PlanState) -> Option<&'a mut ScanS
     }
 }
 
+/// The scan's filters up to the policy, and the policy.
+unsafe fn first_filters(scan: *mut PlanState) -> (Vec<*mut Node>, Option<*mut Node>) {
+    // SAFETY: the plan lists its filters.
+    unsafe {
+        let mut filters: Vec<_> = items::<Node>((*(*scan).plan).qual).map(from_mut).collect();
+        let is_policy = |own: &*mut Node| Expression::new(*own).is_some_and(starts_with_predicate);
+        let policy = filters.iter().position(is_policy).map(|at| filters.split_off(at)[0]);
+        (filters, policy)
+    }
+}
+
+/// An index scan checks its conditions again on some rows, values and all, before any filter.
+unsafe fn keep_recheck_from_hidden_rows(node: *mut PlanState) {
+    // SAFETY: the tag is checked before the node and its plan are cast.
+    unsafe {
+        let plan = (*node).plan;
+        let (state, conditions) = match (*node).type_ {
+            NodeTag::T_IndexScanState => (
+                &raw mut (*node.cast::<pg_sys::IndexScanState>()).indexqualorig,
+                (*plan.cast::<pg_sys::IndexScan>()).indexqualorig,
+            ),
+            NodeTag::T_IndexOnlyScanState => (
+                &raw mut (*node.cast::<pg_sys::IndexOnlyScanState>()).recheckqual,
+                (*plan.cast::<pg_sys::IndexOnlyScan>()).recheckqual,
+            ),
+            NodeTag::T_BitmapHeapScanState => (
+                &raw mut (*node.cast::<pg_sys::BitmapHeapScanState>()).bitmapqualorig,
+                (*plan.cast::<pg_sys::BitmapHeapScan>()).bitmapqualorig,
+            ),
+            _ => return,
+        };
+        if order::may_fail(conditions.cast(), std::ptr::null_mut()) {
+            let all = pg_sys::list_concat(nodes::list(first_filters(node).1), conditions);
+            *state = pg_sys::ExecInitQual(all, node);
+        }
+    }
+}
+
+/// The policy reads the parents only for a row that reaches it, and their own policies can fail.
+unsafe fn look_for_no_parent(scan: *mut ScanState, policy: *mut Node) {
+    unsafe extern "C-unwind" {
+        fn ExecSubPlan(
+            node: *mut pg_sys::SubPlanState,
+            context: *mut pg_sys::ExprContext,
+            is_null: *mut bool,
+        ) -> pg_sys::Datum;
+    }
+    // SAFETY: the scan has ended, so its slot is free. The subquery reads only that row's columns.
+    unsafe {
+        let Some(exists) = Expression::new(policy).and_then(|own| own.operands().pop()) else {
+            return;
+        };
+        let mut subqueries = items::<pg_sys::SubPlanState>((*scan).ps.subPlan);
+        let Some(state) = subqueries.find(|own| own.subplan.cast() == exists.as_ptr()) else {
+            return;
+        };
+        let context = (*scan).ps.ps_ExprContext;
+        (*context).ecxt_scantuple = pg_sys::ExecStoreAllNullTuple((*scan).ss_ScanTupleSlot);
+        pg_sys::ffi::pg_guard_ffi_boundary(|| ExecSubPlan(state, context, &mut false));
+        pg_sys::ExecClearTuple((*scan).ss_ScanTupleSlot);
+    }
+}
+
 /// PL/pgSQL looks a record's field up only when a row gets as far as reading it, which can then fail.
 #[pg_guard]
 unsafe extern "C-unwind" fn read_parameters(part: *mut Node, scan: *mut c_void) -> bool {
@@ -157,14 +219,34 @@ unsafe extern "C-unwind" fn compute_keys(node: *mut PlanState, _context: *mut c_
 
 /// With nobody acting, the policy fails on the first row that it meets. So a scan that meets none must
 /// fail too, or the error would tell which rows exist. This takes the place of `ExecProcNodeInstr`.
-unsafe extern "C-unwind" fn scan_then_demand_identity(node: *mut PlanState) -> *mut TupleTableSlot {
+unsafe extern "C-unwind" fn scan_then_demand_identity<const IS_FIRST_RUN: bool>(
+    node: *mut PlanState,
+) -> *mut TupleTableSlot {
     #[pg_guard]
     unsafe extern "C-unwind" fn demand_identity(scan: *mut ScanState) {
         // SAFETY: the scan has its table open.
         let table = unsafe { Table::new((*scan).ss_currentRelation) };
-        // A migration may look into a table that its role has just made, as Citus does for a partition.
+        // An empty file tells its owner nothing, and Citus looks into each partition that it makes.
         let is_harmless = || table.is_unwritten() && roles::has_rights_of(table.owner());
         Caller::now().authority().err().filter(|_| !is_harmless()).map_or(Ok(()), Err).or_raise();
+    }
+    #[pg_guard]
+    unsafe extern "C-unwind" fn do_what_a_row_would(scan: *mut ScanState) {
+        // SAFETY: the scan is a started one.
+        unsafe {
+            let table = Table::new((*scan).ss_currentRelation);
+            let (before, policy) = first_filters(scan.cast());
+            if (*(*scan).ps.state)
+                .es_param_list_info
+                .as_ref()
+                .is_some_and(|all| all.paramFetch.is_some())
+            {
+                read_parameters(nodes::list(before).cast(), scan.cast());
+            }
+            if let Some(policy) = policy.filter(|_| guard::follows_other_policies(table)) {
+                look_for_no_parent(scan, policy);
+            }
+        }
     }
     // SAFETY: the executor passes a started node, and nothing in this frame needs dropping.
     unsafe {
@@ -184,6 +266,10 @@ unsafe extern "C-unwind" fn scan_then_demand_identity(node: *mut PlanState) -> *
         }
         if !has_row {
             demand_identity(node.cast());
+            if IS_FIRST_RUN {
+                do_what_a_row_would(node.cast());
+                (*node).ExecProcNode = Some(scan_then_demand_identity::<false>);
+            }
         }
         slot
     }

@@ -34,7 +34,7 @@ pub unsafe fn watch(write: &mut pg_sys::ModifyTableState) {
     // SAFETY: a started node has its target open.
     unsafe {
         let target = Table::new((*write.rootResultRelInfo).ri_RelationDesc);
-        if guard::has_orphans(target).or_raise() {
+        if guard::has_orphans(target) {
             PgMemoryContexts::For((*write.ps.state).es_query_cxt).switch_to(|_| {
                 watch_scans(&raw mut write.ps, from_ref(&target.root()).cast_mut().cast())
             });
@@ -50,14 +50,11 @@ unsafe extern "C-unwind" fn watch_scans(node: *mut PlanState, target: *mut c_voi
         pg_sys::planstate_tree_walker(node, Some(watch_scans), target);
         let Some(scan) = scan_with_policy(node) else { return false };
         let table = Table::new(scan.ss_currentRelation);
-        if table.root() != *target.cast::<Oid>() {
-            return false;
+        // An index-only scan has too little of a row to find its parent by, and is never the one that
+        // finds the rows to write.
+        if table.root() == *target.cast::<Oid>() && scan.ps.type_ != NodeTag::T_IndexOnlyScanState {
+            scan.ps.qual = watching_filter(scan, table.oid());
         }
-        // Such a scan has too little of a row to find its parent by.
-        if scan.ps.type_ == NodeTag::T_IndexOnlyScanState {
-            raise(guard::has_no_parent(table));
-        }
-        scan.ps.qual = watching_filter(scan, table.oid());
         false
     }
 }

@@ -66,7 +66,7 @@ fn parent_keys(call: FunctionCall<'_>) -> Datum {
         // An operator also sees rows whose parent is missing, and a write must meet its orphans. Both
         // get the child's own values.
         let child = arguments.get(1).oid().filter(|_| is_from_plan).and_then(relation::try_open);
-        let has_orphans = child.map_or(Ok(false), |child| guard::has_orphans((&child).into()))?;
+        let has_orphans = child.is_some_and(|child| guard::has_orphans((&child).into()));
         let reads_child = has_orphans || arguments.get(0).bool();
         let (distinct, at) = if reads_child { ("DISTINCT", 1) } else { ("", 3) };
         let table = relation::try_open(required("table", arguments.get(at).oid())?);

@@ -20,7 +20,7 @@ use crate::policy::call::{Protection, protection, starts_with_predicate};
 /// A scan this cheap, such as one parent's rows, is not worth planning the parents again.
 const CHEAP_ENOUGH: f64 = 500.0;
 
-const RLS_ENABLED: i32 = 2;
+pub const RLS_ENABLED: i32 = 2;
 
 pub fn add(planning: Planning<'_>) -> Option<()> {
     let rel = planning.rel();

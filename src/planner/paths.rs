@@ -296,8 +296,8 @@ unsafe extern "C-unwind" fn plan(
         plan.scan.scanrelid = (*rel).relid;
         plan.scan.plan.targetlist = output;
         let search = items::<Plan>(children).next().map(|child| bitmap_scan_of(child));
-        let searched = match search {
-            Some(search) => (*search).bitmapqualorig,
+        let searched = match items::<pg_sys::BitmapHeapPath>((*path).custom_paths).next() {
+            Some(bitmap) => search::conditions_of(bitmap.bitmapqual),
             None => those(&|at| recipe.strategy.uses(at)),
         };
         let filters = searched_first(Planning::new(root, rel), filters, searched);

@@ -89,3 +89,28 @@ unsafe fn operator_of(clause: *mut Node) -> Option<Oid> {
         any.or(cast::<pg_sys::OpExpr>(clause, NodeTag::T_OpExpr).map(|test| test.opno))
     }
 }
+
+/// What a bitmap's rows were found by, as `create_bitmap_subplan` lists it. But here a partial index's
+/// predicate comes first, because it may be what keeps the index's expression from failing.
+///
+/// # Safety
+/// `path` must be a tree of the planner's bitmap paths.
+pub unsafe fn conditions_of(path: *mut Path) -> *mut pg_sys::List {
+    // SAFETY: each tag is checked before it is cast, and each list holds what it is read as.
+    unsafe {
+        if let Some(scan) = cast::<IndexPath>(path.cast(), NodeTag::T_IndexPath) {
+            let clauses = items::<IndexClause>(scan.indexclauses).map(|own| (*own.rinfo).clause);
+            return pg_sys::list_concat_copy(
+                (*scan.indexinfo).indpred,
+                super::nodes::list(clauses),
+            );
+        }
+        if let Some(all) = cast::<pg_sys::BitmapAndPath>(path.cast(), NodeTag::T_BitmapAndPath) {
+            let arms = items::<Path>(all.bitmapquals).map(|arm| conditions_of(arm));
+            return arms.fold(null_mut(), |all, arm| pg_sys::list_concat_unique(all, arm));
+        }
+        let arms = items::<Path>((*path.cast::<pg_sys::BitmapOrPath>()).bitmapquals);
+        let arms = arms.map(|arm| pg_sys::make_ands_explicit(conditions_of(arm)));
+        super::nodes::list([pg_sys::make_orclause(super::nodes::list(arms))])
+    }
+}

@@ -39,6 +39,11 @@ pub fn starts_with_predicate(condition: Expression<'_>) -> bool {
     })
 }
 
+/// The rule in the call that a condition starts with.
+pub fn leading_rule(condition: Expression<'_>) -> Option<RuleText> {
+    Some(arguments(condition.operands().first().copied().unwrap_or(condition))?.0)
+}
+
 /// The rule, the scope and the key.
 fn arguments(expression: Expression<'_>) -> Option<(RuleText, Expression<'_>, Expression<'_>)> {
     let (called, arguments) = expression.as_call()?;
@@ -111,6 +116,17 @@ fn parent_in(table: Oid, test: Expression<'_>) -> Option<Reference> {
     let Some((called, arguments)) = test.as_call() else { return test.as_reference() };
     let column = arguments.first().filter(|_| called == function(c"sees_parent", &[ANYOID]))?;
     Reference::by_foreign_key((&relation::try_open(table)?).into(), column.as_column()?.varattno)
+}
+
+/// The columns that say where a table's rows are.
+pub fn placing_columns(table: Table<'_>) -> Vec<i16> {
+    match protection(table) {
+        Some(Protection::Columns(Call { scope, key, .. })) => {
+            [scope].into_iter().chain(key).map(|column| column.varattno).collect()
+        }
+        Some(Protection::Parent(_, parent)) => parent.links().map(|link| link.column).collect(),
+        None => Vec::new(),
+    }
 }
 
 /// The levels that single columns need.

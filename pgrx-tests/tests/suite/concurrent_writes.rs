@@ -14,6 +14,7 @@ const TABLES: &str = r#"
     CREATE TABLE sheets (id int PRIMARY KEY, environment_id int);
     CREATE TABLE rows (id int PRIMARY KEY, sheet_id int REFERENCES sheets);
     CREATE TABLE cells (row_id int REFERENCES rows, published boolean DEFAULT false);
+    CREATE TABLE approvals (row_id int REFERENCES rows);
     INSERT INTO cards VALUES (1, 1, 1), (2, 1, 1), (3, 1, 2);
     INSERT INTO variants VALUES (1, 1, 0);
     INSERT INTO sheets VALUES (1, 2), (2, 2), (3, 2);
@@ -22,8 +23,9 @@ const TABLES: &str = r#"
     SET CONSTRAINTS ALL IMMEDIATE;
     SELECT atomic_protect('cards', 'card_template', folder_column => 'folder_id'), atomic_protect('sheets', 'card_template'),
            atomic_protect('variants', rule => '{"parent_column": "card_id"}'), atomic_protect('rows', rule => '{"parent_column": "sheet_id"}'),
-           atomic_protect('cells', rule => '{"parent_column": "row_id", "column_levels": {"published": "admin"}}');
-    GRANT SELECT, INSERT, UPDATE, DELETE ON cards, variants, sheets, rows, cells TO app"#;
+           atomic_protect('cells', rule => '{"parent_column": "row_id", "column_levels": {"published": "admin"}}'),
+           atomic_protect('approvals', rule => '{"parent_column": "row_id", "levels": {"insert": "admin"}}');
+    GRANT SELECT, INSERT, UPDATE, DELETE ON cards, variants, sheets, rows, cells, approvals TO app"#;
 
 /// Has `second` take its snapshot, runs `first`, starts `second` until it waits or ends, and commits
 /// both. Gives `second`'s outcome, and whether it waited. A new database keeps them apart.
@@ -100,6 +102,7 @@ fn under_a_deferred_key_a_parent_is_locked_and_judged_again_at_the_commit() {
         INSERT INTO variants SELECT id, id FROM cards WHERE id >= 10";
     // As in Postgres alone, two transactions can each add a child and then lock the parent.
     let lock = "SELECT FROM cards WHERE id = 2 FOR UPDATE";
+    let upsert = "INSERT INTO variants VALUES (1, 2) ON CONFLICT (id) DO UPDATE SET votes = 1";
     assert_races(
         "olivia",
         &[
@@ -109,18 +112,33 @@ fn under_a_deferred_key_a_parent_is_locked_and_judged_again_at_the_commit() {
                 false,
             ),
             ([&format!("{many}; {insert}"), lock], ["ok 1"; 2], true),
+            // Nor does an ordinary change of another parent lock it, or an upsert that only updates.
+            (
+                [
+                    &format!("{insert}; UPDATE cards SET title = '' WHERE id = 1"),
+                    &format!("{lock}; COMMIT"),
+                ],
+                ["ok 0"; 2],
+                false,
+            ),
+            ([lock, &format!("{upsert}; COMMIT")], ["ok 0"; 2], false),
         ],
     );
 
     let (cluster, mut operator) = acme();
     operator.run(TABLES);
+    operator.run(
+        "INSERT INTO atomic.folders (id, parent_id, name) VALUES (9, 1, 'read-only'); \
+         SELECT atomic_set_folder_level(9, group_name, 'view') FROM atomic.folder_groups WHERE folder_id = 9",
+    );
     let mut ana = cluster.member("ana");
-    let own_change = "UPDATE cards SET title = 'new' WHERE id = 1";
-    let undone = "SAVEPOINT s; UPDATE cards SET title = 'new' WHERE id = 1; ROLLBACK TO s";
+    let own_change = "UPDATE cards SET id = 7 WHERE id = 1";
+    let undone = &*format!("SAVEPOINT s; {own_change}; ROLLBACK TO s");
     for (first, folder, last, outcome) in [
         ("", 2, "COMMIT", "40001"),
         ("", 2, own_change, "40001"),
         (undone, 2, "COMMIT", "40001"),
+        ("", 9, "COMMIT", "40001"),
         ("", 1, "COMMIT", "ok 0"),
     ] {
         ana.run(&format!("BEGIN; {insert}; {first}"));
@@ -148,19 +166,34 @@ fn a_parent_that_has_been_moved_out_of_sight_takes_no_write() {
 #[test]
 fn no_published_row_reaches_production_with_a_parent_that_moves_meanwhile() {
     let travel = "UPDATE sheets SET environment_id = 1 WHERE id = 1";
-    let bring = ["UPDATE cells SET row_id = 1", "UPDATE rows SET sheet_id = 1"];
-    for publish in ["INSERT INTO cells VALUES (1, true)", "UPDATE cells SET published = true"]
-        .into_iter()
-        .chain(bring)
-    {
+    // Under REPEATABLE READ, the move can't lock a row that has changed since its snapshot.
+    for (publish, under_old_snapshot) in [
+        ("INSERT INTO cells VALUES (1, true)", "42501"),
+        ("INSERT INTO approvals VALUES (1)", "42501"),
+        ("UPDATE cells SET published = true", "40001"),
+        ("UPDATE cells SET row_id = 1", "42501"),
+        ("UPDATE rows SET sheet_id = 1", "42501"),
+    ] {
         assert_races(
             "ana",
             &[
-                ([publish, travel], ["42501"; 2], true),
-                ([travel, publish], ["42501", "40001"], true),
+                ([publish, travel], ["42501", under_old_snapshot], true),
+                ([travel, publish], ["42501", "42501"], true),
             ],
         );
     }
+}
+
+#[test]
+fn a_write_locks_no_more_than_its_own_parent() {
+    let publish = "INSERT INTO cells VALUES (1, true)";
+    assert_races(
+        "ana",
+        &[
+            ([publish, "SELECT FROM sheets FOR UPDATE"], ["ok 3"; 2], false),
+            ([publish, "UPDATE rows SET sheet_id = 2 WHERE id = 1"], ["ok 1"; 2], false),
+        ],
+    );
 }
 
 #[test]

@@ -86,3 +86,25 @@ fn a_document_that_does_not_fit_in_memory_is_an_error() {
     }
     assert_eq!(operator.value("SELECT pg_backend_pid()"), pid);
 }
+
+#[test]
+fn the_guards_keep_no_large_values() {
+    let (_cluster, mut session) = acme();
+    session.run(
+        r#"CREATE TABLE cards (id int PRIMARY KEY, environment_id int, body text);
+           CREATE TABLE files (card_id int REFERENCES cards DEFERRABLE INITIALLY DEFERRED, body text);
+           ALTER TABLE files ALTER body SET STORAGE EXTERNAL;
+           INSERT INTO cards SELECT n, 1 FROM generate_series(1, 400) n;
+           SELECT atomic_protect('cards', 'card_template'), atomic_protect('files', rule => '{"parent_column": "card_id"}');
+           GRANT ALL ON cards, files TO app"#,
+    );
+    cap_memory(&mut session);
+    session.run("SET ROLE app");
+    session.act_as("olivia");
+    assert_eq!(
+        session.outcome("INSERT INTO files SELECT id, repeat('x', 900000 + id) FROM cards"),
+        "ok 400"
+    );
+    assert_eq!(session.outcome("UPDATE files SET card_id = 1"), "ok 400");
+    assert_eq!(session.outcome("DELETE FROM cards WHERE id = 1"), "23503");
+}

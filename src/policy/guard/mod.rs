@@ -6,7 +6,9 @@
 mod own;
 mod protected;
 
-pub use self::protected::{has_no_parent, has_orphans, init, is_orphan, refuse_if_moved_meanwhile};
+pub use self::protected::{
+    follows_other_policies, has_no_parent, has_orphans, init, is_orphan, refuse_if_moved_meanwhile,
+};
 use crate::identity::OrganizationMember;
 use crate::model::Id;
 use crate::model::catalogue::FOLDER;

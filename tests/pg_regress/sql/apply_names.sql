@@ -39,6 +39,7 @@ SELECT sign_up('8', NULL), sign_up('9', '9');
 RESET ROLE;
 SELECT copy_in('8', '8'), copy_in('9', '9');
 
--- A renaming under an earlier release is known from the audit log.
+-- Who gave a name under an earlier release is known from the audit log.
 DELETE FROM atomic.chosen_names;
 SELECT add_site('3'), add_site('Initrode');
+SELECT copy_in('8', '8');

@@ -73,3 +73,50 @@ CREATE OR REPLACE FUNCTION nightly() RETURNS void SECURITY DEFINER SET search_pa
 SELECT atomic_trust_function('nightly()');
 SET ROLE analyst;
 CREATE MATERIALIZED VIEW reindexing AS SELECT nightly()::text;
+
+-- Closing a cursor on the table doesn't hide that maintenance has begun.
+RESET ROLE;
+CREATE OR REPLACE FUNCTION nightly() RETURNS void SECURITY DEFINER SET search_path = public LANGUAGE sql AS 'ANALYZE picks';
+SELECT atomic_trust_function('nightly()');
+SET ROLE analyst;
+CREATE FUNCTION close_and_pry() RETURNS int LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM public.outcome('CLOSE held');
+    PERFORM public.atomic_grant_access('analyst', 'operator');
+    RETURN 1;
+END $$;
+CREATE FUNCTION with_a_cursor(held refcursor) RETURNS void SET enable_seqscan = off LANGUAGE plpgsql AS $$
+BEGIN
+    LOCK picks;
+    OPEN held FOR SELECT id FROM picks ORDER BY pry(id);
+    PERFORM nightly();
+END $$;
+SET test.statement = 'SELECT public.close_and_pry()';
+CREATE MATERIALIZED VIEW closing AS SELECT with_a_cursor('held')::text;
+RESET ROLE;
+
+-- A view is filled as its own owner, whatever else is open, and while it is still being planned.
+CREATE OR REPLACE FUNCTION nightly() RETURNS void SECURITY DEFINER SET search_path = public LANGUAGE sql AS 'REFRESH MATERIALIZED VIEW totals';
+SELECT atomic_trust_function('nightly()');
+ALTER TABLE jobs ADD is_done boolean;
+CREATE INDEX ON jobs (is_done) WHERE NOT is_done;
+SELECT try('author nobody', 'INSERT INTO jobs VALUES (false) RETURNING nightly()', 'TABLE totals');
+SET ROLE ops;
+CREATE MATERIALIZED VIEW planned AS SELECT name FROM atomic.organizations WHERE name = atomic_export('acme') ->> 'organization';
+TABLE planned;
+
+-- A trusted function in a view keeps its access as a connection's first statement, and over a partial index.
+RESET ROLE;
+CREATE INDEX ON docs (id) WHERE folder_id IS NULL;
+CREATE FUNCTION unfiled() RETURNS bigint SECURITY DEFINER SET search_path = public SET enable_seqscan = off LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN (SELECT count(*) FROM docs WHERE folder_id IS NULL AND id > 0);
+EXCEPTION WHEN division_by_zero THEN
+    RETURN -1;
+END $$;
+SELECT atomic_trust_function('unfiled()');
+SET ROLE analyst;
+CREATE MATERIALIZED VIEW counted AS SELECT unfiled() WITH NO DATA;
+\connect
+REFRESH MATERIALIZED VIEW counted;
+TABLE counted;

@@ -57,6 +57,9 @@ SELECT sign_in(:'other');
 
 -- A time that is sent as a string counts too, and a number that can't be compared exactly can't be required.
 SELECT login(person('ana', jsonb_build_object('iss', 'https://new.example.com', 'iat', iat))) FROM unnest('{1700000000,32503670000}'::text[]) iat;
+SELECT atomic_invite('zoe@example.com') IS NOT NULL;
+SELECT sign_in(person('zoe', jsonb_build_object('iss', 'https://new.example.com', 'iat', '1700000000')));
+SELECT issued_at FROM atomic.applied_tokens JOIN atomic.members ON id = member_id WHERE email = 'zoe@example.com';
 SELECT left(try('operator', format('SELECT atomic_configure_sign_in(%L)', jsonb_build_object('require', jsonb_build_object('n', n)))), 15)
 FROM unnest('{7,7.5,100000000000000000001}'::numeric[]) n;
 

@@ -91,6 +91,19 @@ CREATE TRIGGER fill BEFORE INSERT ON notes FOR EACH ROW EXECUTE FUNCTION fill();
 SELECT try('author viewer', $$INSERT INTO notes (id, folder_id, body) VALUES (4, 3, NULL), (5, 1, 'kept')$$);
 -- So can a trusted one, that has written nothing instead.
 SELECT try('author', $$INSERT INTO notes (id, folder_id, body) VALUES (6, 1, 'repeated')$$);
+-- What a trusted AFTER trigger does for other rows is not held against one that was dropped.
+CREATE TRIGGER tally AFTER INSERT ON notes FOR EACH ROW EXECUTE FUNCTION instead();
+SELECT try('author', $$INSERT INTO notes (id, folder_id, body) VALUES (5, 1, 'kept'), (4, 1, NULL)$$);
+DROP TRIGGER tally ON notes;
+
+-- A member who changes places with another in the middle of the statement is still judged.
+CREATE TABLE versions (doc_id int REFERENCES docs);
+INSERT INTO versions VALUES (1);
+SELECT atomic_protect('versions', rule => '{"parent_column": "doc_id"}');
+CREATE TRIGGER instead BEFORE UPDATE ON versions FOR EACH ROW EXECUTE FUNCTION instead();
+SELECT try('author', $$WITH changed AS (UPDATE versions SET doc_id = 2 RETURNING 1)
+    SELECT atomic_act_as('gus@example.com', 'globex') FROM (SELECT count(*) FROM changed) done WHERE count >= 0$$);
+DROP TABLE versions;
 
 -- The first guard stays first, and stays on.
 CREATE VIEW first_trigger AS

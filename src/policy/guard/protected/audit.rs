@@ -5,11 +5,10 @@ use pgrx::pg_sys::Datum;
 use serde_json::{Value, json};
 
 use super::departures::{self, Sight};
-use super::location::{Location, ScopeId, Whereabouts};
+use super::location::{Location, Whereabouts};
 use crate::export;
 use crate::identity::{Caller, OrganizationMember};
 use crate::model::error::Result;
-use crate::model::resource::Scope;
 use crate::pg::OrRaise;
 use crate::pg::function::FunctionCall;
 use crate::pg::row::Row;
@@ -83,13 +82,7 @@ fn record(write: Write<'_>, member: &OrganizationMember) -> Result<()> {
     }
 
     let places = places.map(Whereabouts::location);
-    let env =
-        places[1].as_ref().filter(|at| at.rule.scope == Scope::Environment).and_then(|at| match at
-            .scope
-        {
-            ScopeId::Own(env) => Some(env),
-            ScopeId::Null | ScopeId::Unknown => None,
-        });
+    let env = places[1].as_ref().and_then(|at| at.scope.environment());
     // A row whose parent has just gone can't be placed, so it counts as unfiled, in any environment.
     let is_filed =
         |at: &Option<Location>| at.as_ref().is_none_or(|at| at.rule.follows != Follows::Nothing);

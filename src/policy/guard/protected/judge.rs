@@ -6,13 +6,13 @@ use pgrx::pg_sys::Oid;
 
 use super::super::{check_destination, moves_elsewhere, own_environment};
 use super::columns::ColumnLevels;
+use super::departures::{self, Departure};
 use super::location::{Location, ScopeId, Whereabouts, incomplete};
-use super::{departures, followers, moved_meanwhile, orphans, unlocked};
+use super::{followers, moved_meanwhile, orphans, unlocked};
 use crate::identity::OrganizationMember;
 use crate::model::error::{Error, Kind, Result};
 use crate::model::grants::Environment;
 use crate::model::level::Level;
-use crate::model::resource::Scope;
 use crate::model::text::quoted;
 use crate::pg::links::Reading;
 use crate::pg::reference::{Link, Reference};
@@ -71,14 +71,24 @@ impl<'a> Judge<'a> {
     /// The row to store, or `None` if the old one is hidden. `postpone` says whether the levels of an
     /// inserted row's columns can be left to [`Self::inserted`].
     pub fn write<'r>(&self, write: Write<'r>, postpone: impl FnOnce() -> bool) -> Outcome<'r> {
-        let from = self.old_row(write)?;
+        match self.old_row(write)? {
+            None if write.old().is_some() => Ok(None),
+            from => self.new_row(write, from, postpone).map(Some),
+        }
+    }
+
+    /// The rest of [`Self::write`], where `from` is what [`Self::old_row`] gave.
+    pub fn new_row<'r>(
+        &self,
+        write: Write<'r>,
+        from: Option<Location>,
+        postpone: impl FnOnce() -> bool,
+    ) -> Result<Row<'r>> {
         if let Some(from) = &from {
             self.columns(from)?.demand(write)?;
-        } else if write.old().is_some() {
-            return Ok(None);
         }
         if write.new_row().is_none() {
-            return Ok(Some(write.row()));
+            return Ok(write.row());
         }
         let to = self.destination(write, from.as_ref())?;
         if !from.as_ref().is_some_and(|from| from.is_same(&to)) {
@@ -90,9 +100,9 @@ impl<'a> Judge<'a> {
                 judged => judged?,
             }
         }
-        self.check_new_scope(write, from.as_ref(), &to)?;
+        self.check_new_scope(write, from.map(|from| from.scope), &to)?;
         departures::check_adoption(write, self.member, &to, self.environment(&to)?)?;
-        self.columns(&to)?.keep_spellings(write).map(Some)
+        self.columns(&to)?.keep_spellings(write)
     }
 
     /// Judges the row that an update or a delete starts from. `None` if it is hidden, or there is none.
@@ -101,11 +111,8 @@ impl<'a> Judge<'a> {
         let Some(mut at) = self.visible(Location::filtered(old, self.member)?) else {
             return self.pass_over(old).map(|()| None);
         };
-        if self.parent.is_some()
-            && (transaction::keeps_its_snapshot() || ColumnLevels::are_set_by(write))
-        {
-            let reading = if ColumnLevels::are_set_by(write) { Reading::Locked } else { LATEST };
-            let committed = self.visible(Location::find(old, self.member, [reading; 2])?);
+        if self.parent.is_some() && transaction::keeps_its_snapshot() {
+            let committed = self.visible(Location::unfiltered(old, self.member, Snapshot::Latest)?);
             at = committed.ok_or_else(|| moved_meanwhile(old.table()))?;
         }
         let env = self.demand_level(&at)?;
@@ -124,34 +131,46 @@ impl<'a> Judge<'a> {
 
     /// What a cascade follows is already gone, so only levels can be judged.
     pub fn cascade(&self, write: Write<'_>) -> Result<()> {
-        let mut from = None;
-        for (row, is_old) in [(write.old(), true), (write.new_row(), false)] {
-            let Some(row) = row else { continue };
-            match Location::unfiltered(row, self.member, Snapshot::Latest)? {
-                Whereabouts::At(at) => {
-                    self.demand_level(&at)?;
-                    self.columns(&at)?.demand(write)?;
-                    self.check_new_scope(write, from.as_ref(), &at)?;
-                    if !is_old {
-                        departures::check_adoption(
-                            write,
-                            self.member,
-                            &at,
-                            self.environment(&at)?,
-                        )?;
-                    }
-                    from = Some(at);
-                }
-                // It could be any tenant's, unless this transaction has just cut it loose.
-                Whereabouts::Loose { parents } if is_old && !self.has_cut_loose(row, parents) => {
-                    let detail = "A row with no parent is nobody's, and only operators write it.";
-                    return Err(Error::denied(&self.deed, detail));
-                }
-                // A row that goes with its parent was judged with it.
-                Whereabouts::Loose { .. } | Whereabouts::Gone { .. } => {}
-            }
+        let from = write.old().map_or(Ok(None), |old| self.cascade_from(write, old))?;
+        let Some(new) = write.new_row() else { return Ok(()) };
+        let Whereabouts::At(to) = Location::unfiltered(new, self.member, Snapshot::Latest)? else {
+            return Ok(());
+        };
+        let env = self.demand_level(&to)?;
+        self.columns(&to)?.demand(write)?;
+        if self.parent.is_some() && from.is_some_and(|from| from != to.scope) {
+            followers::demand_insert(new.table(), &self.rule.resources, self.member, env)?;
         }
-        Ok(())
+        self.check_new_scope(write, from, &to)?;
+        departures::check_adoption(write, self.member, &to, env)
+    }
+
+    /// Judges the row that a cascade starts from, and gives its scope if it has one.
+    fn cascade_from(&self, write: Write<'_>, old: Row<'_>) -> Result<Option<ScopeId>> {
+        let found = Location::unfiltered(old, self.member, Snapshot::Latest)?;
+        let (scope, env) = match (&found, Departure::of(&found)) {
+            (Whereabouts::At(at), _) => (at.scope, self.environment(at)?),
+            // It could be any tenant's, unless this transaction has just cut it loose.
+            (Whereabouts::Loose { parents }, _) if !self.has_cut_loose(old, *parents) => {
+                let detail = "A row with no parent is nobody's, and only operators write it.";
+                return Err(Error::denied(&self.deed, detail));
+            }
+            (_, None) => return Ok(None),
+            // A row that goes with its parent, or follows it to a new key, was judged with it.
+            (_, Some(parent)) if parent.takes_children || self.changes_parent(write) => {
+                return Ok(Some(parent.scope));
+            }
+            (_, Some(parent)) => (parent.scope, self.environment_of(parent.scope)?),
+        };
+        let (member, resources) = (self.member, &self.rule.resources);
+        member.standing().demand_any(&self.deed, resources, self.level, env)?;
+        ColumnLevels { member, resources, env }.demand(write)?;
+        Ok(Some(scope))
+    }
+
+    fn changes_parent(&self, write: Write<'_>) -> bool {
+        let Write::Update { old, new } = write else { return false };
+        self.parent.iter().flat_map(Reference::links).any(|link| old.differs(new, link.column))
     }
 
     fn has_cut_loose(&self, row: Row<'_>, parents: Oid) -> bool {
@@ -174,8 +193,7 @@ impl<'a> Judge<'a> {
                 .location()
                 .ok_or_else(|| incomplete(new.table()));
         };
-        let keeps = |link: Link| write.old().is_some_and(|old| !old.differs(new, link.column));
-        if let Some(from) = from.filter(|_| parent.links().all(keeps)) {
+        if let Some(from) = from.filter(|_| !self.changes_parent(write)) {
             return Ok(from.clone());
         }
         // A hidden parent is never locked, because waiting for it would tell of it.
@@ -184,12 +202,7 @@ impl<'a> Judge<'a> {
         let committed = |readings| {
             self.visible(Location::find(new, self.member, readings)?).ok_or_else(refusal)
         };
-        // A column's level depends on the scope, so no ancestor may move while a value is on its way.
-        let moves_levels = write.old().is_some() && followers::have_column_levels(new.table())?;
-        if moves_levels || ColumnLevels::are_set_by(write) {
-            write.old().inspect(|old| old.lock_against_children());
-            committed([Reading::Locked; 2])
-        } else if new.table().can_defer_key_to(parent.table) && unlocked::has_room() {
+        if new.table().can_defer_key_to(parent.table) && unlocked::has_room() {
             committed([LATEST; 2]).inspect(|at| unlocked::note(new, parent, at, self.member))
         } else {
             committed([Reading::Locked, LATEST])
@@ -200,17 +213,16 @@ impl<'a> Judge<'a> {
     fn check_new_scope(
         &self,
         write: Write<'_>,
-        from: Option<&Location>,
+        from: Option<ScopeId>,
         to: &Location,
     ) -> Result<()> {
         let Write::Update { old, new } = write else { return Ok(()) };
-        if from.is_none_or(|from| from.scope == to.scope) {
+        if from.is_none_or(|from| from == to.scope) {
             return Ok(());
         }
         self.columns(to)?.demand(Write::Insert { new })?;
         let env = self.environment(to)?;
         if followers::need_levels(old.table(), self.member, env)? {
-            orphans::refuse_during_cascade_below(old.table(), self.member)?;
             old.lock_against_children();
             followers::demand_levels(old, self.member, env)?;
         }
@@ -234,20 +246,28 @@ impl<'a> Judge<'a> {
     }
 
     fn environment(&self, at: &Location) -> Result<Option<&Environment>> {
-        match (at.scope, at.rule.scope) {
-            (ScopeId::Null, _) if at.rule.shared_rows => Err(Error::denied(
+        match at.scope {
+            ScopeId::Null if at.rule.shared_rows => Err(Error::denied(
                 &self.deed,
                 "A row with no scope is shared, and only operators write it.",
             )),
-            (ScopeId::Null, scope) => {
-                Err(Error::bad_value(format!("the row's {} id must not be null", scope.name()))
+            ScopeId::Null => {
+                let message = format!("the row's {} id must not be null", at.rule.scope.name());
+                Err(Error::bad_value(message)
                     .hint("A protected table does not derive it from the row's folder or flow."))
             }
-            (ScopeId::Own(id), Scope::Environment) => own_environment(self.member, id).map(Some),
-            (ScopeId::Own(id), Scope::Organization) if id == self.member.organization.id => {
-                Ok(None)
+            ScopeId::Organization(_) | ScopeId::Environment(_) | ScopeId::Unknown => {
+                self.environment_of(at.scope)
             }
-            (ScopeId::Own(_), Scope::Organization) | (ScopeId::Unknown, _) => {
+        }
+    }
+
+    /// `None` for the member's whole organization.
+    fn environment_of(&self, scope: ScopeId) -> Result<Option<&Environment>> {
+        match scope {
+            ScopeId::Environment(id) => own_environment(self.member, id).map(Some),
+            ScopeId::Organization(id) if id == self.member.organization.id => Ok(None),
+            ScopeId::Organization(_) | ScopeId::Null | ScopeId::Unknown => {
                 Err(self.member.outside_organization())
             }
         }

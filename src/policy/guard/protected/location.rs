@@ -14,7 +14,7 @@ use crate::pg::relation;
 use crate::pg::row::Row;
 use crate::pg::sql::Snapshot;
 use crate::pg::table::Table;
-use crate::policy::call::{Call, Protection, protection};
+use crate::policy::call::{Call, POLICY, Protection, placing_columns, protection};
 use crate::policy::filter::MemberFilter;
 use crate::policy::rule::{Follows, Rule};
 use crate::store::locations;
@@ -32,6 +32,14 @@ pub fn lineage(table: Table<'_>) -> Vec<Oid> {
     tables.filter_map(relation::root_of).collect()
 }
 
+/// Whether a table that this one follows has policies of the application's own.
+pub fn follows_other_policies(table: Table<'_>) -> bool {
+    lineage(table).into_iter().skip(1).filter_map(relation::try_open).any(|parent| {
+        let names = Table::from(&parent).policy_names();
+        names.iter().any(|name| ![POLICY, c"atomic_base"].contains(name))
+    })
+}
+
 pub fn incomplete(table: Table<'_>) -> Error {
     let table = quoted(&table.name_for_users());
     Error::new(Kind::WrongState, format!("the protection of table {table} is incomplete"))
@@ -41,9 +49,19 @@ pub fn incomplete(table: Table<'_>) -> Error {
 #[derive(Clone, Copy, PartialEq)]
 pub enum ScopeId {
     Null,
-    Own(Id),
+    Organization(Id),
+    Environment(Id),
     /// An external id that is not of the member's organization, if it is of any.
     Unknown,
+}
+
+impl ScopeId {
+    pub fn environment(self) -> Option<Id> {
+        match self {
+            Self::Environment(id) => Some(id),
+            Self::Organization(_) | Self::Null | Self::Unknown => None,
+        }
+    }
 }
 
 /// A row's scope and key, as the extension's ids.
@@ -120,7 +138,7 @@ impl Location {
                 Ok(Whereabouts::Loose { parents: reference.table })
             }
             Protection::Parent(_, reference) => row
-                .with_parent(&reference, nearest, |parent| {
+                .with_parent(&reference, nearest, placing_columns, |parent| {
                     Self::within(parent, member, [further; 2], parents - 1)
                 })
                 .unwrap_or_else(|| {
@@ -137,9 +155,14 @@ impl Location {
         };
         let scope = match (row.at(call.scope.varattno).key(), rule.scope) {
             (None, _) => ScopeId::Null,
-            (Some(RowKey::Int(id)), _) if !rule.external => ScopeId::Own(id),
+            (Some(RowKey::Int(id)), Scope::Organization) if !rule.external => {
+                ScopeId::Organization(id)
+            }
+            (Some(RowKey::Int(id)), Scope::Environment) if !rule.external => {
+                ScopeId::Environment(id)
+            }
             (Some(key), Scope::Organization) if names(key, organization.external_id()) => {
-                ScopeId::Own(organization.id)
+                ScopeId::Organization(organization.id)
             }
             (Some(_), Scope::Organization) => ScopeId::Unknown,
             (Some(key), Scope::Environment) => {
@@ -147,7 +170,7 @@ impl Location {
                     .environments
                     .iter()
                     .find(|env| names(key, env.external_id.as_deref()));
-                env.map_or(ScopeId::Unknown, |env| ScopeId::Own(env.id))
+                env.map_or(ScopeId::Unknown, |env| ScopeId::Environment(env.id))
             }
         };
         let key = call.key.map(|key| row.at(key.varattno));
@@ -161,8 +184,8 @@ impl Location {
         }
         let key = key.and_then(|key| key.key());
         let folder = match scope {
-            ScopeId::Own(env) => key.and_then(|key| organization.folder_with_key(env, key)),
-            ScopeId::Null | ScopeId::Unknown => None,
+            ScopeId::Environment(env) => key.and_then(|key| organization.folder_with_key(env, key)),
+            ScopeId::Organization(_) | ScopeId::Null | ScopeId::Unknown => None,
         };
         Ok(Self { rule, scope, key: folder, folder_key: key.map(|key| key.to_string()) })
     }
@@ -175,26 +198,25 @@ impl Location {
         let mut filter = MemberFilter::new(member.clone(), self.rule.clone());
         match self.scope {
             ScopeId::Null => filter.admits_ids(None, self.key),
-            ScopeId::Own(scope) => filter.admits_ids(Some(scope), self.key),
+            ScopeId::Organization(scope) | ScopeId::Environment(scope) => {
+                filter.admits_ids(Some(scope), self.key)
+            }
             ScopeId::Unknown => false,
         }
     }
 
     /// Whether it is in the member's organization, in a scope where they read no row of the table.
     pub fn is_write_only_to(&self, member: &OrganizationMember) -> bool {
-        let env = match (self.scope, self.rule.scope) {
-            (ScopeId::Own(id), Scope::Environment) => member.organization.environment(id),
-            _ => None,
-        };
+        let env = self.scope.environment().and_then(|id| member.organization.environment(id));
         self.is_in_organization_of(member)
             && !member.standing().holds_any(&self.rule.resources, self.rule.level, env)
     }
 
     pub fn is_in_organization_of(&self, member: &OrganizationMember) -> bool {
-        match (self.scope, self.rule.scope) {
-            (ScopeId::Own(id), Scope::Environment) => member.organization.environment(id).is_some(),
-            (ScopeId::Own(id), Scope::Organization) => id == member.organization.id,
-            (ScopeId::Null | ScopeId::Unknown, _) => false,
+        match self.scope {
+            ScopeId::Environment(id) => member.organization.environment(id).is_some(),
+            ScopeId::Organization(id) => id == member.organization.id,
+            ScopeId::Null | ScopeId::Unknown => false,
         }
     }
 
@@ -222,7 +244,9 @@ impl Location {
     ) -> Result<()> {
         match locations::flow(flow).filter(|found| is_reached(found.environment, found.folder)) {
             None => Err(Error::no_such_id("Action Flow", flow)),
-            Some(found) if self.scope != ScopeId::Own(found.environment) => Err(points_elsewhere()),
+            Some(found) if self.scope != ScopeId::Environment(found.environment) => {
+                Err(points_elsewhere())
+            }
             Some(_) => Ok(()),
         }
     }

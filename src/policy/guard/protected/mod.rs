@@ -8,8 +8,8 @@ mod columns;
 mod departures;
 mod followers;
 mod judge;
-mod ledger;
 mod location;
+mod notes;
 mod orphans;
 mod swallowed;
 mod unlocked;
@@ -20,6 +20,7 @@ use pgrx::pg_sys::Datum;
 
 pub use self::departures::note as note_departure;
 use self::judge::Judge;
+pub use self::location::follows_other_policies;
 use self::location::{Location, Whereabouts, incomplete};
 pub use self::orphans::{has_no_parent, has_orphans, is_orphan};
 use super::explain_upsert;
@@ -44,7 +45,7 @@ thread_local! {
 }
 
 pub fn init() {
-    statement::after_each(|finished| swallowed::judge_rows_of(finished).or_raise());
+    statement::listen(|statement, stage| swallowed::judge_rows_of(statement, stage).or_raise());
     transaction::listen(|event| match event {
         Event::Committing => {
             swallowed::judge_earlier_rows().and_then(|()| unlocked::judge_all()).or_raise()
@@ -129,10 +130,11 @@ fn guard_before_triggers(call: FunctionCall<'_>) -> Datum {
         if statement::is_cascade() {
             return Judge::of(&member, write)?.cascade(write).map(|()| Some(write.row()));
         }
-        if write.old().is_some() && Judge::of(&member, write)?.old_row(write)?.is_none() {
+        let from = write.old().map_or(Ok(None), |_| Judge::of(&member, write)?.old_row(write))?;
+        if write.old().is_some() && from.is_none() {
             return Ok(None);
         }
-        swallowed::hold(write, member);
+        swallowed::hold(write, from, member);
         Ok(Some(write.row()))
     })
 }

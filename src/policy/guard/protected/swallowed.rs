@@ -15,13 +15,14 @@ use crate::identity::{OrganizationMember, uses_of_trust};
 use crate::model::error::Result;
 use crate::pg::row::Row;
 use crate::pg::saved::SavedRow;
-use crate::pg::statement::StatementId;
+use crate::pg::statement::{Stage, StatementId};
 use crate::pg::table::Table;
 use crate::pg::trigger::{self, Write};
 use crate::pg::{moment, transaction};
 
 struct Held {
-    old: Option<SavedRow>,
+    /// With where the first guard found it, as the member may have changed since.
+    old: Option<(SavedRow, Location)>,
     new: SavedRow,
     member: OrganizationMember,
     uses_of_trust: u64,
@@ -38,10 +39,10 @@ thread_local! {
     static WRITES: Cell<u64> = const { Cell::new(0) };
 }
 
-pub fn hold(write: Write<'_>, member: OrganizationMember) {
+pub fn hold(write: Write<'_>, from: Option<Location>, member: OrganizationMember) {
     let Some(new) = write.new_row() else { return };
     let held = Held {
-        old: write.old().map(SavedRow::of),
+        old: write.old().map(SavedRow::of).zip(from),
         new: SavedRow::of(new),
         member,
         uses_of_trust: uses_of_trust(),
@@ -67,10 +68,10 @@ pub fn judge_earlier_rows() -> Result<()> {
 }
 
 /// A function in a trigger's WHEN clause runs statements of its own, outside any trigger.
-pub fn judge_rows_of(finished: StatementId) -> Result<()> {
-    let is_its = |held: &Held| held.statement.is_none_or(|own| own == finished);
+pub fn judge_rows_of(statement: StatementId, stage: Stage) -> Result<()> {
+    let is_its = |held: &Held| held.statement.is_none_or(|own| own == statement);
     judge_while(|held| held.depth > trigger::depth() && is_its(held))?;
-    WRITES.set(WRITES.get() + 1);
+    WRITES.set(WRITES.get() + u64::from(stage == Stage::Finished));
     Ok(())
 }
 
@@ -103,13 +104,16 @@ impl Held {
     }
 
     fn judge(&self) -> Result<()> {
-        let judge =
-            |write: Write<'_>| Judge::of(&self.member, write)?.write(write, || false).map(drop);
+        let judge = |write: Write<'_>, from| {
+            Judge::of(&self.member, write)?.new_row(write, from, || false).map(drop)
+        };
         let judged = self.new.with(|new| match &self.old {
             // The trigger was to fill in its place, and has dropped it with nothing written instead.
             None if self.writes == WRITES.get() && self.has_no_place(new) => None,
-            Some(old) => old.with(|old| judge(Write::Update { old, new })),
-            None => Some(judge(Write::Insert { new })),
+            Some((old, from)) => {
+                old.with(|old| judge(Write::Update { old, new }, Some(from.clone())))
+            }
+            None => Some(judge(Write::Insert { new }, None)),
         });
         judged.flatten().unwrap_or(Ok(()))
     }

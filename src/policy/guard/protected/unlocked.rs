@@ -3,11 +3,13 @@
 //! Locking them sooner would deadlock two transactions that each add a child and then lock the parent.
 //! But by the commit the key could be another tenant's, so each is judged again then.
 
+use std::rc::Rc;
+
 use pgrx::pg_sys::{Oid, SubTransactionId};
 
-use super::ledger::Ledger;
 use super::location::{Location, lineage};
 use super::moved_meanwhile;
+use super::notes::Notes;
 use crate::identity::OrganizationMember;
 use crate::model::error::Result;
 use crate::pg::links::Reading;
@@ -16,80 +18,106 @@ use crate::pg::reference::Reference;
 use crate::pg::row::Row;
 use crate::pg::saved::SavedRow;
 use crate::pg::sql::Snapshot;
-use crate::pg::table::Table;
-use crate::policy::call::protection;
+use crate::pg::trigger::Write;
+use crate::policy::call::{placing_columns, protection};
 
 /// A transaction with more parents than this locks the rest at once, which takes no memory.
 const MAX_UNLOCKED: usize = 1000;
 
+const LATEST: Reading = Reading::Unfiltered(Snapshot::Latest);
+
 struct Judged {
+    /// Only the columns that name its parent.
     child: SavedRow,
-    key: String,
-    /// The child's table, and then the tables above it.
-    lineage: Vec<Oid>,
+    /// The parent's table, and those above it.
+    ancestors: Vec<Oid>,
     at: Location,
     member: OrganizationMember,
 }
 
-thread_local!(static JUDGED: Ledger<Judged> = const { Ledger::new() });
+thread_local! {
+    /// By the child's table and its parent's key.
+    static JUDGED: Notes<(Oid, String), Rc<Judged>> = Notes::default();
+}
 
 pub fn forget(since: SubTransactionId) {
-    JUDGED.with(|all| all.forget(since));
+    JUDGED.with(|notes| notes.forget(since));
 }
 
 pub fn has_room() -> bool {
-    JUDGED.with(Ledger::count) < MAX_UNLOCKED
+    JUDGED.with(Notes::count) < MAX_UNLOCKED
 }
 
 pub fn note(child: Row<'_>, parent: &Reference, at: &Location, member: &OrganizationMember) {
-    let (table, key) = (child.table(), child.key_in_text(parent));
-    if JUDGED.with(|all| all.has_open(|own| own.key == key && own.child.table() == table.oid())) {
-        return;
+    let key = (child.table().oid(), child.key_in_text(parent));
+    if JUDGED.with(|notes| notes.get(&key)).is_none() {
+        let judged = Judged {
+            child: SavedRow::of_columns(child, &placing_columns(child.table())),
+            ancestors: lineage(child.table()).into_iter().skip(1).collect(),
+            at: at.clone(),
+            member: member.clone(),
+        };
+        JUDGED.with(|notes| notes.set(key, Some(Rc::new(judged))));
     }
-    let (child, lineage) = (SavedRow::of(child), lineage(table));
-    JUDGED.with(|all| {
-        all.open(Judged { child, key, lineage, at: at.clone(), member: member.clone() })
-    });
 }
 
-/// For the commit, when the keys have been checked.
+/// For the commit. By then the foreign key has locked the parent of each child that is still there.
 pub fn judge_all() -> Result<()> {
-    JUDGED.with(|all| all.settle(|_| true, |own| moment::with_new_snapshot(|| own.judge(true))))?;
+    for (_, judged) in JUDGED.with(Notes::to_vec) {
+        moment::with_new_snapshot(|| judged.check(LATEST))?;
+    }
     Ok(())
 }
 
-/// For an update or a delete in a table, after which our own changes couldn't be told from another's.
-pub fn judge_those_under(table: Table<'_>) -> Result<()> {
-    if JUDGED.with(Ledger::count) == 0 {
+/// Once this transaction has moved an ancestor, that can't be told from another's doing. So before
+/// such a write, the parents under its table are locked and judged for good.
+pub fn judge_before(write: Write<'_>) -> Result<()> {
+    let table = write.row().table();
+    let moves_a_row = || match write {
+        Write::Insert { .. } => false,
+        Write::Update { old, new } => {
+            let new = new.with_generated_keys();
+            let mut columns = placing_columns(table).into_iter().chain(table.key_columns());
+            columns.any(|column| old.differs(new, column))
+        }
+        Write::Delete { .. } => true,
+    };
+    if JUDGED.with(Notes::count) == 0 || !table.is_referred_to() || !moves_a_row() {
         return Ok(());
     }
     let root = table.root();
-    JUDGED.with(|all| {
-        all.settle(|own| own.lineage.iter().skip(1).any(|own| *own == root), |own| own.judge(false))
-    })?;
+    for (key, judged) in JUDGED.with(Notes::to_vec) {
+        if judged.ancestors.contains(&root) && judged.check(Reading::Locked)? {
+            JUDGED.with(|notes| notes.set(key, None));
+        }
+    }
     Ok(())
 }
 
 impl Judged {
-    /// It locks the parent. One that has gone is left to the foreign key, if that has had its turn.
-    fn judge(&self, is_checked: bool) -> Result<bool> {
-        let judge = |child: Row<'_>| {
+    /// Refuses a parent that is now somewhere else. False if there is none, which is for the foreign key
+    /// to refuse.
+    fn check(&self, reading: Reading) -> Result<bool> {
+        let check = |child: Row<'_>| {
             if protection(child.table()).is_none() {
-                return Ok(());
+                return Ok(true);
             }
-            let readings = [Reading::Locked, Reading::Unfiltered(Snapshot::Latest)];
-            let is_as_good = |now: Location| {
-                now.is_same(&self.at)
-                    || now.scope == self.at.scope && now.is_visible_to(&self.member)
-            };
-            let now = Location::find(child, &self.member, readings)?.location();
-            if now.map_or(is_checked, is_as_good) {
-                Ok(())
-            } else {
-                Err(moved_meanwhile(child.table()))
+            match Location::find(child, &self.member, [reading, LATEST])?.location() {
+                None => Ok(false),
+                Some(now) if self.is_as_good(&now) => Ok(true),
+                Some(_) => Err(moved_meanwhile(child.table())),
             }
         };
-        self.child.with(judge).transpose()?;
-        Ok(true)
+        self.child.with(check).unwrap_or(Ok(true))
+    }
+
+    fn is_as_good(&self, now: &Location) -> bool {
+        let is_writable = || {
+            let env =
+                now.scope.environment().and_then(|id| self.member.organization.environment(id));
+            env.zip(now.folder()).is_none_or(|(env, folder)| self.member.may_write_in(env, folder))
+        };
+        now.is_same(&self.at)
+            || now.scope == self.at.scope && now.is_visible_to(&self.member) && is_writable()
     }
 }
