@@ -7,23 +7,24 @@
 //! | `model` | The rules, as plain Rust |
 //! | `store` | Reads the tables under the statement's snapshot, and caches them |
 //! | `identity` | Who is asking |
-//! | `policy` | The row predicate, and the triggers that judge writes |
-//! | `planner` | Estimates, and the scan that reads only what the caller may see |
+//! | `enforce` | The row predicate, and the triggers that judge writes |
+//! | `scan` | Estimates, and the scan that reads only what the caller may see |
 //! | `document` | Permissions as code |
 //! | `citus` | Who is asking, and their permissions, on the workers of a Citus cluster |
+//! | `cluster` | The seam that `citus` stands behind |
 //! | `api` | The Rust half of the SQL functions |
 //! | `pg` | Safe wrappers over Postgres |
 
 mod api;
 mod citus;
+mod cluster;
 mod document;
+mod enforce;
 mod identity;
 mod model;
 #[allow(unsafe_code)]
 mod pg;
-#[allow(unsafe_code)]
-mod planner;
-mod policy;
+mod scan;
 mod store;
 #[cfg(any(test, feature = "pg_test"))]
 mod tests;
@@ -42,8 +43,8 @@ pub extern "C-unwind" fn _PG_init() {
         pg::trust::init();
         store::init();
         identity::init();
-        policy::guard::init();
-        planner::init();
+        enforce::guard::init();
+        scan::init();
         citus::init();
     });
 }

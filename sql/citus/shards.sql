@@ -130,7 +130,7 @@ BEGIN
     CLOSE touched;
 END $$;
 
--- Whether a table's policy should say atomic.sees_parent in place of its EXISTS: see src/planner/citus/parents.rs.
+-- Whether a table's policy should say atomic.sees_parent in place of its EXISTS: see src/citus/pg/parents.rs.
 CREATE FUNCTION atomic.follows_by_foreign_key(tbl regclass, column_name text) RETURNS boolean
 STABLE LANGUAGE sql AS $$
     SELECT atomic.is_citus_enabled() AND count(*) = 1 AND NOT bool_or(atomic.is_own(parent))

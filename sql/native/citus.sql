@@ -1,4 +1,4 @@
--- Citus: src/citus and src/planner/citus.
+-- Citus: src/citus.
 
 CREATE FUNCTION atomic.note_outbox() RETURNS void
     LANGUAGE c AS 'MODULE_PATHNAME', 'note_outbox_wrapper';

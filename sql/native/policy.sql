@@ -1,4 +1,4 @@
--- Row-level security: src/policy.
+-- Row-level security: src/enforce.
 
 CREATE FUNCTION atomic.permits_support(internal) RETURNS internal
     STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'permits_support';
@@ -6,7 +6,7 @@ CREATE FUNCTION atomic.permits_support(internal) RETURNS internal
 -- Dumps of protected tables name this function, so its arguments can never change.
 CREATE FUNCTION atomic.permits(resource text, level text, follows text, scope_id bigint, key bigint) RETURNS boolean
     STABLE PARALLEL SAFE COST 1 SUPPORT atomic.permits_support LANGUAGE c AS 'MODULE_PATHNAME', 'permits';
--- The same holds for these two. src/policy/rule.rs has the rule's format.
+-- The same holds for these two. src/enforce/rule.rs has the rule's format.
 CREATE FUNCTION atomic.permits_by(rule text, scope "any", key "any") RETURNS boolean
     STABLE PARALLEL SAFE COST 1 SUPPORT atomic.permits_support LANGUAGE c AS 'MODULE_PATHNAME', 'permits_by';
 CREATE FUNCTION atomic.column_level(level text, value "any") RETURNS boolean
@@ -16,7 +16,7 @@ CREATE FUNCTION atomic.hides_none(environment_id bigint, folders bigint[]) RETUR
     STABLE PARALLEL SAFE COST 50 LANGUAGE c AS 'MODULE_PATHNAME', 'hides_none_wrapper';
 CREATE FUNCTION atomic.is_operator() RETURNS boolean
     STABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'is_operator_wrapper';
--- See src/planner/parent_keys.rs.
+-- See src/enforce/parent_keys.rs.
 CREATE FUNCTION atomic.parent_keys(
     is_operator boolean, child regclass, child_column int2, parent regclass, parent_key int2, kind anyelement,
     reader oid DEFAULT NULL

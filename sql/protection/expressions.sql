@@ -1,4 +1,4 @@
--- Writes a rule's policy half as expressions. src/policy/call.rs reads them back.
+-- Writes a rule's policy half as expressions. src/enforce/call.rs reads them back.
 
 CREATE FUNCTION atomic.resources_in(resource jsonb) RETURNS text[]
 IMMUTABLE LANGUAGE sql

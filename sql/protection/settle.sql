@@ -10,7 +10,7 @@ BEGIN
     END IF;
 END $$;
 
--- Writes the policy afresh if it may have been replaced while the table was shut, since src/policy/call.rs
+-- Writes the policy afresh if it may have been replaced while the table was shut, since src/enforce/call.rs
 -- reads only a part of it, or if it lacks its WITH CHECK, as in 0.1.0.
 CREATE FUNCTION atomic.align_permissions(tbl regclass) RETURNS void
 LANGUAGE plpgsql AS $$

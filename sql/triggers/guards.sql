@@ -1,4 +1,4 @@
--- The guards that are written in SQL. src/policy/guard has the rest.
+-- The guards that are written in SQL. src/enforce/guard has the rest.
 
 -- Row security does not apply to TRUNCATE. Dumps of protected tables name this function.
 CREATE FUNCTION atomic.guard_truncate() RETURNS trigger

@@ -4,11 +4,11 @@ use pgrx::pg_extern;
 use pgrx::pg_sys::Oid;
 
 use super::{Argument, text};
-use crate::citus;
-use crate::identity::acting::{Identity, Proof};
-use crate::identity::{Access, Caller, OrganizationMember, Session, not_active};
+use crate::cluster;
+use crate::identity::{self, Access, Caller, OrganizationMember, acting, not_active};
 use crate::model::error::{Error, Kind, Result, required};
 use crate::model::grants::Status;
+use crate::model::identity::{Identity, Proof};
 use crate::pg::errors::{answer, raise};
 use crate::pg::moment::Moment;
 use crate::pg::{OrRaise, roles, trust};
@@ -25,9 +25,9 @@ pub(super) fn refuse_unfiltered(role: Oid) -> Result<()> {
 }
 
 pub(super) fn start_acting(identity: Identity, is_local: bool) {
-    citus::refuse_for_coordinator().or_raise();
-    identity.take(is_local);
-    crate::planner::drop_plans_unless_for(identity.member);
+    cluster::get().check_identity_can_change().or_raise();
+    acting::take(identity, is_local);
+    crate::scan::drop_plans_unless_for(identity.member);
 }
 
 #[pg_extern(sql = false)]
@@ -50,8 +50,8 @@ fn act_as(member: Argument<'_>, org: Argument<'_>, is_local: Option<bool>) {
 
 #[pg_extern(sql = false)]
 fn logout() {
-    citus::refuse_for_coordinator().or_raise();
-    Identity::give_up();
+    cluster::get().check_identity_can_change().or_raise();
+    acting::give_up();
 }
 
 #[pg_extern(sql = false)]
@@ -67,7 +67,7 @@ fn acting_member_id() -> Option<i64> {
 
 #[pg_extern(sql = false)]
 fn acting_role() -> Oid {
-    Session::now().role
+    identity::session().role
 }
 
 #[pg_extern(sql = false)]

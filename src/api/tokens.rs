@@ -7,12 +7,12 @@ use serde_json::json;
 
 use super::identity::{refuse_unfiltered, start_acting};
 use super::{Argument, text};
-use crate::identity::acting::{Identity, Proof};
 use crate::identity::token::{self, TokenClaims, refused};
 use crate::identity::{Access, Caller, keys};
 use crate::model::Id;
 use crate::model::error::{Error, Result, required};
 use crate::model::grants::{Member, Status};
+use crate::model::identity::{Identity, Proof};
 use crate::pg::errors::answer;
 use crate::pg::moment::{self, Moment};
 use crate::pg::{OrRaise, Text};

@@ -6,6 +6,8 @@ use pgrx::{JsonB, name, pg_extern};
 use serde_json::json;
 
 use super::{Argument, text};
+use crate::enforce::call::{POLICY, Protection, column_levels_in, protection_in};
+use crate::enforce::rule::RuleText;
 use crate::model::actions::ACTIONS;
 use crate::model::catalogue::{ADMINISTRATION, BUILT_IN, default_roles};
 use crate::model::error::required;
@@ -14,8 +16,6 @@ use crate::pg::errors::answer;
 use crate::pg::policy::StoredPolicy;
 use crate::pg::table::column_name;
 use crate::pg::{OrRaise, Text};
-use crate::policy::call::{POLICY, Protection, column_levels_in, protection_in};
-use crate::policy::rule::RuleText;
 use crate::store::named::{self, Named};
 use crate::{model, store};
 
@@ -142,9 +142,7 @@ fn protection(
         |protection| {
             let RuleText { resources, level, follows, .. } = protection.rule().clone();
             let (scope, key) = match protection {
-                Protection::Columns(call) => {
-                    (Some(call.scope.varattno), call.key.map(|key| key.varattno))
-                }
+                Protection::Columns(call) => (Some(call.scope), call.key),
                 Protection::Parent(_, parent) => (None, Some(parent.named.column)),
             };
             (resources.into_iter().next().unwrap_or_default(), level, follows, scope, key)

@@ -9,7 +9,7 @@ use std::time::Duration;
 use pgrx::Spi;
 use pgrx::bgworkers::BackgroundWorker;
 
-use crate::pg::citus::background;
+use super::pg::background;
 use crate::pg::{moment, sql};
 
 const PAUSE: Duration = Duration::from_secs(1);

@@ -6,8 +6,8 @@ use std::ffi::CStr;
 use pgrx::pg_sys::SubTransactionId;
 
 use super::node::Node;
+use super::pg::ticket as setting;
 use super::ticket::{self, Ticket};
-use crate::pg::citus::ticket as setting;
 use crate::pg::{settings, transaction};
 
 const OPENS_BLOCK: &CStr = c"citus.select_opens_transaction_block";
@@ -20,7 +20,7 @@ thread_local! {
     static RUNNING: RefCell<Vec<(Option<String>, SubTransactionId)>> = const { RefCell::new(Vec::new()) };
 }
 
-pub fn init() {
+pub fn define_setting() {
     setting::define(ticket::await_counts, || drop(SENT.take()));
 }
 

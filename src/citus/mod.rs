@@ -11,34 +11,59 @@
 //! | `delivery` | Sends the ticket |
 //! | `settling` | Keeps DDL in the same order on a table and its shards |
 //! | `collector` | Fetches the audit entries that workers have written |
+//! | `pg` | The hooks in front of Citus's planner and executor, and its catalog |
 
-pub mod collector;
+mod collector;
 mod delivery;
 mod node;
 mod outbox;
+#[allow(unsafe_code)]
+mod pg;
 mod settling;
 mod ticket;
 
-pub use self::ticket::{refuse_for_coordinator, session};
-use crate::model::error::{Error, Kind};
-use crate::pg::citus::hooks::Work;
-use crate::pg::citus::{self, hooks};
+use std::ffi::CStr;
+
+use pgrx::pg_sys::Oid;
+
+use self::pg::hooks;
+use self::pg::hooks::Work;
+use crate::cluster::{self, Cluster, Session};
+use crate::model::error::{Error, Kind, Result};
 use crate::pg::errors::raise;
 use crate::pg::transaction::{self, Event};
 use crate::pg::{moment, sql};
 
+struct Citus;
+
+impl Cluster for Citus {
+    fn session(&self, own: Session) -> Result<Session> {
+        ticket::session(own)
+    }
+
+    fn check_identity_can_change(&self) -> Result<()> {
+        ticket::refuse_for_coordinator()
+    }
+
+    fn whole_table(&self, table: Oid, name: &CStr) -> Oid {
+        pg::whole_table(table, name)
+    }
+}
+
 pub fn init() {
-    delivery::init();
-    if !citus::is_loaded() {
+    // Functions name the setting in their SET clauses, so it exists on any server.
+    delivery::define_setting();
+    if !pg::is_loaded() {
         return;
     }
+    cluster::join(&Citus);
     hooks::init(hooks::Listener {
         before_work,
         after_work: delivery::leave,
         after_command: settling::settle_waiting,
         keeps_calls: || node::this().is_some() && moment::with_new_snapshot(delivery::is_needed),
     });
-    crate::planner::citus::init();
+    pg::planner::init();
     transaction::listen(|event| match event {
         Event::Committing => {
             // For a command that loaded the library, and so began without the hooks.

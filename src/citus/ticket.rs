@@ -12,11 +12,12 @@ use pgrx::pg_sys::Oid;
 use serde::{Deserialize, Serialize};
 
 use super::node::{self, Node};
-use crate::identity::acting::{Identity, Proof};
-use crate::identity::{Caller, Session};
+use super::pg::{self as citus, ticket as setting};
+use crate::cluster::Session;
+use crate::identity::{self, Caller};
 use crate::model::Id;
 use crate::model::error::{Error, Kind, Result};
-use crate::pg::citus::{self, ticket as setting};
+use crate::model::identity::{Identity, Proof};
 use crate::pg::{moment, roles};
 use crate::store::revision::GLOBALS;
 
@@ -30,7 +31,9 @@ pub struct Ticket {
     holder: String,
     role: String,
     login: Option<String>,
-    vouching_role: Option<String>,
+    /// A worker may still be running the last release's library.
+    #[serde(rename = "vouching_role")]
+    trusted_function_owner: Option<String>,
     taken: Option<Identity>,
     counts: Vec<(Id, i64)>,
 }
@@ -44,10 +47,10 @@ impl Ticket {
     /// `None` for a superuser who is just that. A worker may have missed a change to any other role's access.
     pub fn of_caller() -> Option<Self> {
         let (session, identity, holder) =
-            (Session::now(), Caller::now().identity(), roles::current());
+            (identity::session(), Caller::now().identity(), roles::current());
         let is_plain =
             [session.role, session.login] == [holder; 2] && roles::bypasses_row_security(holder);
-        if is_plain && identity.is_none() && session.vouching_role.is_none() {
+        if is_plain && identity.is_none() && session.trusted_function_owner.is_none() {
             return None;
         }
         let is_linked = identity.is_some_and(|identity| identity.proof == Proof::Login);
@@ -58,7 +61,7 @@ impl Ticket {
             holder: roles::name(holder),
             role: roles::name(session.role),
             login: is_linked.then(|| roles::name(session.login)),
-            vouching_role: session.vouching_role.map(roles::name),
+            trusted_function_owner: session.trusted_function_owner.map(roles::name),
             taken: identity.filter(|_| !is_linked),
             counts: counted.map(count).collect(),
         })
@@ -95,16 +98,13 @@ pub fn await_counts(sealed: &CStr) {
     let ticket = node::this().and_then(|node| Ticket::unseal(&node, sealed));
     let Some(ticket) = ticket.filter(Ticket::is_for_this_connection) else { return };
     for _ in (0..WAITS).take_while(|_| ticket.is_ahead_of(node::latest_count)) {
-        pgrx::check_for_interrupts!();
+        crate::pg::check_for_interrupts();
         std::thread::sleep(WAIT);
     }
 }
 
 /// The session on the coordinator that this connection works for, or else its own.
 pub fn session(own: Session) -> Result<Session> {
-    if !citus::is_loaded() {
-        return Ok(own);
-    }
     let node = node::this();
     let Some(ticket) = received(node.as_ref(), setting::get())? else {
         // Citus logs in as whichever role was SET, so a login proves nothing on a worker.
@@ -119,7 +119,9 @@ pub fn session(own: Session) -> Result<Session> {
     Ok(Session {
         role: roles::named(&ticket.role),
         login: ticket.login.as_deref().map_or(Oid::INVALID, roles::named),
-        vouching_role: own.vouching_role.or(ticket.vouching_role.as_deref().map(roles::named)),
+        trusted_function_owner: own
+            .trusted_function_owner
+            .or(ticket.trusted_function_owner.as_deref().map(roles::named)),
         taken: ticket.taken,
     })
 }

@@ -13,13 +13,13 @@ use std::rc::Rc;
 use pgrx::pg_sys::Oid;
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
-use self::acting::{Identity, Proof};
 pub use self::member::{OrganizationMember, not_active};
-use crate::citus;
+use crate::cluster::{self, Session};
 use crate::model::Id;
 use crate::model::error::{Error, Kind, Result};
 use crate::model::folders::FolderSet;
 use crate::model::grants::Environment;
+use crate::model::identity::{Identity, Proof};
 use crate::pg::errors::raise;
 use crate::pg::maintenance::Maintenance;
 use crate::pg::moment::{self, Moment};
@@ -125,36 +125,24 @@ impl Authority {
     }
 }
 
-/// What a [`Caller`] is worked out from. The first three are as in [`Moment`].
-#[derive(Clone, Copy)]
-pub struct Session {
-    pub role: Oid,
-    pub login: Oid,
-    pub vouching_role: Option<Oid>,
-    pub taken: Option<Identity>,
+pub fn session() -> Session {
+    let Moment { role, login, trusted_function_owner, maintenance, .. } = Moment::now();
+    let own = Session { role, login, trusted_function_owner, taken: acting::current() };
+    let session = cluster::get().session(own).or_raise();
+    maintenance.map_or(session, |maintenance| during(maintenance, session))
 }
 
-impl Session {
-    pub fn now() -> Self {
-        let Moment { role, login, vouching_role, maintenance, .. } = Moment::now();
-        let own = Self { role, login, vouching_role, taken: Identity::current() };
-        let session = citus::session(own).or_raise();
-        maintenance.map_or(session, |maintenance| session.during(maintenance))
-    }
-
-    /// Whoever maintains a table lends its owner's code no access that the owner lacks. A trusted
-    /// function that this code calls still has its own.
-    fn during(self, maintenance: Maintenance) -> Self {
-        let owners = maintenance.possible_owners().into_iter();
-        let owner = owners.min_by_key(|owner| Access::of(*owner)).unwrap_or(Oid::INVALID);
-        let has_less = Access::of(owner) < Access::of(self.role);
-        let keeps_trust =
-            Access::of(owner) == Access::Operator || trust::is_called_by_maintenance();
-        Self {
-            role: if has_less { owner } else { self.role },
-            vouching_role: self.vouching_role.filter(|_| keeps_trust),
-            ..self
-        }
+/// Whoever maintains a table lends its owner's code no access that the owner lacks. A trusted
+/// function that this code calls still has its own.
+fn during(maintenance: Maintenance, session: Session) -> Session {
+    let owners = maintenance.possible_owners().into_iter();
+    let owner = owners.min_by_key(|owner| Access::of(*owner)).unwrap_or(Oid::INVALID);
+    let has_less = Access::of(owner) < Access::of(session.role);
+    let keeps_trust = Access::of(owner) == Access::Operator || trust::is_called_by_maintenance();
+    Session {
+        role: if has_less { owner } else { session.role },
+        trusted_function_owner: session.trusted_function_owner.filter(|_| keeps_trust),
+        ..session
     }
 }
 
@@ -190,7 +178,7 @@ impl Caller {
     fn afresh() -> Self {
         // First, because it takes in any GRANT or REVOKE that has been committed.
         let globals = store::globals();
-        let session = Session::now();
+        let session = session();
         if trust::unproven_role().is_some_and(|owner| Access::of(owner) == Access::Operator) {
             raise(
                 Error::new(Kind::WrongState, "a parallel worker can't tell whether its function is trusted")
@@ -211,8 +199,9 @@ impl Caller {
                 .filter(|identity| identity.proof != Proof::Application)
                 .or_else(linked),
         };
-        let is_trusted =
-            session.vouching_role.is_some_and(|owner| Access::of(owner) == Access::Operator);
+        let is_trusted = session
+            .trusted_function_owner
+            .is_some_and(|owner| Access::of(owner) == Access::Operator);
         Self { access: if is_trusted { Access::Operator } else { access }, identity, is_trusted }
     }
 

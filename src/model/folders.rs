@@ -41,10 +41,6 @@ impl FolderSet {
         }
     }
 
-    pub fn listed_count(&self) -> usize {
-        if let Self::Only(folders) = self { folders.len() } else { 0 }
-    }
-
     /// The folders that are visible by being listed.
     pub fn listed(&self) -> impl Iterator<Item = Id> {
         let folders = if let Self::Only(folders) = self { Some(folders.iter()) } else { None };

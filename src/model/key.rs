@@ -1,8 +1,11 @@
 //! What an application's column holds: one of our ids, or a key of its own.
 
 use std::fmt;
+use std::rc::Rc;
 
 use uuid::Uuid;
+
+use super::Id;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RowKey<'a> {
@@ -43,6 +46,36 @@ impl ExternalId {
             RowKey::Int(number) => self.int == Some(number),
             RowKey::Uuid(uuid) => self.uuid == Some(uuid),
             RowKey::Text(text) => *self.text == *text,
+        }
+    }
+}
+
+/// What some rows have in a key column.
+#[derive(Clone)]
+pub enum KeyValue {
+    Null,
+    Id(Id),
+    External(Rc<ExternalId>),
+}
+
+impl KeyValue {
+    #[inline]
+    pub fn matches(&self, key: Option<RowKey<'_>>) -> bool {
+        match self {
+            Self::Null => key.is_none(),
+            Self::Id(id) => key == Some(RowKey::Int(*id)),
+            Self::External(id) => key.is_some_and(|key| id.matches(key)),
+        }
+    }
+
+    /// As an integer, a uuid and text, where it can be each.
+    pub fn spellings(&self) -> [Option<RowKey<'_>>; 3] {
+        match self {
+            Self::Null => [None; 3],
+            Self::Id(id) => [Some(RowKey::Int(*id)), None, None],
+            Self::External(id) => {
+                [id.int.map(RowKey::Int), id.uuid.map(RowKey::Uuid), Some(RowKey::Text(&id.text))]
+            }
         }
     }
 }

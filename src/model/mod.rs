@@ -8,6 +8,7 @@ pub mod escalation;
 pub mod explain;
 pub mod folders;
 pub mod grants;
+pub mod identity;
 pub mod key;
 pub mod level;
 pub mod names;

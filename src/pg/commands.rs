@@ -8,8 +8,8 @@ use std::sync::OnceLock;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Datum, NodeTag, Oid, PlannedStmt, SubTransactionId};
 
-use super::expression::cast;
 use super::function::FunctionCall;
+use super::node::cast;
 use super::transaction::{self, Event};
 use super::{moment, roles, settings};
 use crate::export;

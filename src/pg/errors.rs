@@ -36,6 +36,13 @@ pub fn raise(error: Error) -> ! {
     std::panic::resume_unwind(Box::new(report))
 }
 
+/// For what should be impossible. `what` is the thing that was not as it should be.
+#[cold]
+pub fn internal(what: &str) -> Error {
+    Error::new(Kind::WrongState, format!("{what} is not as atomic_permissions expects"))
+        .hint("This is a fault in the extension. Please report it.")
+}
+
 pub trait OrRaise<T> {
     fn or_raise(self) -> T;
 }

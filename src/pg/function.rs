@@ -4,10 +4,15 @@ use std::any::Any;
 use std::cell::RefCell;
 
 use pgrx::PgMemoryContexts;
-use pgrx::pg_sys::{self, FunctionCallInfoBaseData, Oid};
+use pgrx::pg_sys::{self, CoercionForm, FunctionCallInfoBaseData, NodeTag, Oid};
 
 use super::expression::Expression;
+use super::node::cast;
+use super::table::owned;
 use super::value::{Value, base_type};
+
+/// The parser gives this form only to built-in functions, so no statement can imitate such a call.
+pub(super) const MADE_BY_PLANNER: CoercionForm::Type = CoercionForm::COERCE_SQL_SYNTAX;
 
 #[derive(Clone, Copy)]
 pub struct FunctionCall<'a>(&'a FunctionCallInfoBaseData);
@@ -76,6 +81,26 @@ impl<'a> FunctionCall<'a> {
     pub fn expression(self) -> Option<Expression<'a>> {
         // SAFETY: the node is null, or lives as long as `flinfo`.
         unsafe { Expression::new((*self.0.flinfo).fn_expr) }
+    }
+
+    /// Whether the call is one that [`super::planner::BaseRelation::call`] has made.
+    pub fn is_made_by_planner(self) -> bool {
+        // SAFETY: the tag is checked before the node is cast.
+        unsafe { cast::<pg_sys::FuncExpr>((*self.0.flinfo).fn_expr, NodeTag::T_FuncExpr) }
+            .is_some_and(|call| call.funcformat == MADE_BY_PLANNER)
+    }
+
+    /// An argument's type, as a cast to it is written.
+    pub fn type_in_sql(self, at: i32) -> String {
+        let flags = pg_sys::FORMAT_TYPE_TYPEMOD_GIVEN | pg_sys::FORMAT_TYPE_FORCE_QUALIFY;
+        // SAFETY: any argument and any type may be asked about.
+        unsafe {
+            owned(pg_sys::format_type_extended(
+                pg_sys::get_fn_expr_argtype(self.0.flinfo, at),
+                -1,
+                flags as u16,
+            ))
+        }
     }
 
     /// Runs `with` on what [`Self::keep`] left at this call site, if anything.

@@ -4,11 +4,11 @@ use pgrx::pg_sys::{self, Datum, Oid};
 use pgrx::spi::quote_identifier;
 
 use super::reference::Reference;
-use super::relation;
 use super::row::Row;
 use super::sql::{self, Parameter, Snapshot};
 use super::table::{Table, column_name, owned, qualified_name};
 use super::value::base_type;
+use super::{lookup, relation};
 
 /// How a parent is read.
 #[derive(Clone, Copy)]
@@ -141,21 +141,19 @@ fn row_in_sql(table: Table<'_>, alias: &str, columns: &[i16]) -> String {
 
 /// A COLLATE clause for a key that ignores case or the like. A foreign key compares as its parent does.
 fn loose_collation(table: Oid, key: i16) -> String {
-    let (mut kind, mut modifier, mut collation) = (Oid::INVALID, 0, Oid::INVALID);
-    // SAFETY: the column exists, and so does its collation if it has one.
-    unsafe {
-        pg_sys::get_atttypetypmodcoll(table, key, &mut kind, &mut modifier, &mut collation);
-        if collation == Oid::INVALID || pg_sys::get_collation_isdeterministic(collation) {
-            return String::new();
-        }
-        let row =
-            pg_sys::SearchSysCache1(pg_sys::SysCacheIdentifier::COLLOID as i32, collation.into());
-        let found = &*pg_sys::GETSTRUCT(row).cast::<pg_sys::FormData_pg_collation>();
-        let schema = pg_sys::get_namespace_name(found.collnamespace);
-        let name = owned(pg_sys::quote_qualified_identifier(schema, found.collname.data.as_ptr()));
-        pg_sys::ReleaseSysCache(row);
-        format!(" COLLATE {name}")
-    }
+    let collation = lookup::column_type(table, key).collation;
+    let clause = |found: &pg_sys::FormData_pg_collation| {
+        // SAFETY: a collation's schema exists, and both names end with a NUL.
+        let name = || unsafe {
+            let schema = pg_sys::get_namespace_name(found.collnamespace);
+            owned(pg_sys::quote_qualified_identifier(schema, found.collname.data.as_ptr()))
+        };
+        (!found.collisdeterministic).then(|| format!(" COLLATE {}", name()))
+    };
+    // SAFETY: the cache is that of pg_collation.
+    unsafe { lookup::read_cached(pg_sys::SysCacheIdentifier::COLLOID, collation, clause) }
+        .flatten()
+        .unwrap_or_default()
 }
 
 /// # Safety

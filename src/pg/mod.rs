@@ -1,15 +1,19 @@
 //! Safe wrappers over the parts of Postgres that pgrx leaves raw.
 
 mod catalog;
-pub mod citus;
 pub mod commands;
 pub mod entries;
 pub mod errors;
+pub mod executor;
 pub mod expression;
 pub mod function;
+pub mod key;
 pub mod links;
+pub mod lookup;
 pub mod maintenance;
 pub mod moment;
+pub mod node;
+pub mod planner;
 pub mod policy;
 pub mod reference;
 pub mod relation;
@@ -67,21 +71,33 @@ pub fn check_for_interrupts() {
     pgrx::check_for_interrupts!();
 }
 
-/// Frees all that `work` allocates in Postgres's memory.
-///
-/// # Safety
-/// The result must point to none of that.
-pub unsafe fn with_passing_memory<T>(work: impl FnOnce() -> T) -> T {
-    use pgrx::pg_sys;
-    // SAFETY: after an error, the context goes with its parent.
+/// After an error, it goes with its parent.
+fn new_memory_under(parent: pg_sys::MemoryContext) -> pg_sys::MemoryContext {
+    // SAFETY: callers pass a live context, and the name is a constant.
     unsafe {
-        let memory = pg_sys::AllocSetContextCreateInternal(
-            pg_sys::CurrentMemoryContext,
+        pg_sys::AllocSetContextCreateInternal(
+            parent,
             c"atomic_permissions".as_ptr(),
             pg_sys::ALLOCSET_DEFAULT_MINSIZE as usize,
             pg_sys::ALLOCSET_DEFAULT_INITSIZE as usize,
             pg_sys::ALLOCSET_DEFAULT_MAXSIZE as usize,
-        );
+        )
+    }
+}
+
+/// Frees all that `work` allocates in Postgres's memory. Every wrapper of such memory has a lifetime or
+/// needs a scan's context, so none can be made from `input` or be in the result.
+pub fn in_passing_memory<I: Sync + 'static, T: 'static>(input: &I, work: fn(&I) -> T) -> T {
+    // SAFETY: as above.
+    unsafe { with_passing_memory(|| work(input)) }
+}
+
+/// # Safety
+/// The result must point to nothing that `work` allocates in Postgres's memory.
+unsafe fn with_passing_memory<T>(work: impl FnOnce() -> T) -> T {
+    // SAFETY: the caller vouches for the result.
+    unsafe {
+        let memory = new_memory_under(pg_sys::CurrentMemoryContext);
         let result = pgrx::PgMemoryContexts::For(memory).switch_to(|_| work());
         pg_sys::MemoryContextDelete(memory);
         result

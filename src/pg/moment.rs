@@ -44,7 +44,7 @@ pub struct Moment {
     pub role: Oid,
     pub login: Oid,
     /// The owner of the trusted function that is running, if it is one.
-    pub vouching_role: Option<Oid>,
+    pub trusted_function_owner: Option<Oid>,
     pub maintenance: Option<Maintenance>,
 }
 
@@ -62,7 +62,7 @@ impl Moment {
                 .max(GetCurrentTransactionStartTimestamp()),
             role: GetOuterUserId(),
             login: GetSessionUserId(),
-            vouching_role: super::trust::vouching_role(),
+            trusted_function_owner: super::trust::trusted_function_owner(),
             maintenance: Maintenance::now(),
         }
     }
@@ -74,7 +74,7 @@ impl Moment {
             && self.statement_time >= GetCurrentStatementStartTimestamp()
             && self.role == GetOuterUserId()
             && self.login == GetSessionUserId()
-            && self.vouching_role == super::trust::vouching_role()
+            && self.trusted_function_owner == super::trust::trusted_function_owner()
             && self.maintenance == Maintenance::now()
     }
 

@@ -3,9 +3,10 @@
 use pgrx::pg_sys::{self, ForeignKeyCacheInfo, Oid};
 use pgrx::spi::quote_identifier;
 
-use super::expression::items;
+use super::lookup::operator_in_sql;
+use super::node::items;
 use super::relation;
-use super::table::{Table, column_name, owned, qualified_name};
+use super::table::{Table, column_name, qualified_name};
 
 #[derive(Clone, Copy)]
 pub struct Link {
@@ -99,18 +100,5 @@ impl Reference {
             self.lookup_in_sql(column)?,
             qualified_name(child)
         ))
-    }
-}
-
-fn operator_in_sql(operator: Oid) -> Option<String> {
-    // SAFETY: the row is one of pg_operator, and is released once it has been read.
-    unsafe {
-        let row =
-            pg_sys::SearchSysCache1(pg_sys::SysCacheIdentifier::OPEROID as i32, operator.into());
-        let operator = &*pg_sys::GETSTRUCT(row.as_mut()?).cast::<pg_sys::FormData_pg_operator>();
-        let schema = quote_identifier(owned(pg_sys::get_namespace_name(operator.oprnamespace)));
-        let name = format!("OPERATOR({schema}.{})", owned(operator.oprname.data.as_ptr()));
-        pg_sys::ReleaseSysCache(row);
-        Some(name)
     }
 }

@@ -47,3 +47,21 @@ pub fn has_rights_of(role: Oid) -> bool {
     // SAFETY: any two roles may be asked about.
     unsafe { pg_sys::has_privs_of_role(current(), role) }
 }
+
+/// Whether row security applies to a role on a table. The invalid OID stands for the current role.
+pub fn is_filtered(table: Oid, role: Oid) -> bool {
+    const RLS_ENABLED: i32 = 2;
+    // SAFETY: any table and role may be asked about.
+    unsafe { pg_sys::check_enable_rls(table, role, true) == RLS_ENABLED }
+}
+
+/// Whether the current role could select a column by its name.
+pub fn may_select(table: Oid, column: i16) -> bool {
+    // SAFETY: each function gets the types that it declares.
+    unsafe {
+        let schema = [pg_sys::get_rel_namespace(table).into_datum(), "USAGE".into_datum()];
+        let column = [table.into_datum(), column.into_datum(), "SELECT".into_datum()];
+        direct_function_call(pg_sys::has_schema_privilege_id, &schema) == Some(true)
+            && direct_function_call(pg_sys::has_column_privilege_id_attnum, &column) == Some(true)
+    }
+}

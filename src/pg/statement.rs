@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use pgrx::PgList;
 use pgrx::pg_sys::{self, CmdType, ModifyTable, NodeTag, PlannedStmt, QueryDesc};
 
-use super::expression::{cast, items};
+use super::node::{cast, items, pointers};
 use super::table::{Table, owned};
 
 static EARLIER_HOOK: OnceLock<pg_sys::ExecutorStart_hook_type> = OnceLock::new();
@@ -38,7 +38,7 @@ pub struct StatementId(*const QueryDesc);
 
 impl StatementId {
     pub fn running() -> Option<Self> {
-        noted_query().map(|query| Self(query))
+        noted_query().map(Self)
     }
 }
 
@@ -112,7 +112,7 @@ unsafe extern "C-unwind" fn on_start(query: *mut QueryDesc, flags: c_int) {
 }
 
 /// The noted query whose memory is current. A statement that loaded the library has no note.
-fn noted_query<'a>() -> Option<&'a QueryDesc> {
+fn noted_query() -> Option<*const QueryDesc> {
     // SAFETY: contexts and their callbacks are valid while a child is current, and a query outlives
     // its executor's memory.
     unsafe {
@@ -122,7 +122,7 @@ fn noted_query<'a>() -> Option<&'a QueryDesc> {
         }
         std::iter::successors(memory.reset_cbs.as_ref(), |callback| callback.next.as_ref())
             .find(|callback| std::ptr::eq(callback.arg.cast(), &raw const NOTE))
-            .map(|callback| &*(*std::ptr::from_ref(callback).cast::<Note>()).query)
+            .map(|callback| (*std::ptr::from_ref(callback).cast::<Note>()).query.cast_const())
     }
 }
 
@@ -131,8 +131,8 @@ pub fn is_cascade() -> bool {
     // SAFETY: these read variables, and a started query has its executor state.
     unsafe {
         // Only a foreign key's own statements leave their AFTER triggers to the outer one.
-        let skips = |query: &QueryDesc| {
-            (*query.estate).es_top_eflags & pg_sys::EXEC_FLAG_SKIP_TRIGGERS as i32 != 0
+        let skips = |query: *const QueryDesc| {
+            (*(*query).estate).es_top_eflags & pg_sys::EXEC_FLAG_SKIP_TRIGGERS as i32 != 0
         };
         is_under_cascade() && noted_query().map_or_else(reads_like_a_cascade, skips)
     }
@@ -166,30 +166,35 @@ fn is_under_cascade() -> bool {
 pub struct Statement<'a>(&'a PlannedStmt);
 
 impl<'a> Statement<'a> {
-    pub fn running() -> Option<Self> {
-        // SAFETY: a started query has its plan.
-        noted_query().map(|query| Self(unsafe { &*query.plannedstmt })).or_else(Self::from_client)
+    /// Whether the statement that is writing passes a test.
+    pub fn is_running(test: impl FnOnce(Statement<'_>) -> bool) -> bool {
+        match noted_query() {
+            // SAFETY: a started query has its plan, and stays while anything runs under it.
+            Some(query) => test(Statement(unsafe { &*(*query).plannedstmt })),
+            None => Self::is_from_client(test),
+        }
     }
 
-    /// The one that the client sent.
-    pub fn from_client() -> Option<Self> {
+    /// The same for the one that the client sent.
+    pub fn is_from_client(test: impl FnOnce(Statement<'_>) -> bool) -> bool {
         // SAFETY: the active portal keeps its statements while they run.
-        unsafe { items::<PlannedStmt>(pg_sys::ActivePortal.as_ref()?.stmts).next() }
-            .map(|statement| Self(statement))
+        let first =
+            unsafe { pg_sys::ActivePortal.as_ref().and_then(|portal| items(portal.stmts).next()) };
+        first.is_some_and(|statement| test(Statement(statement)))
     }
 
     fn writes_to(self, table: Table<'_>) -> impl Iterator<Item = &'a ModifyTable> {
         let oid = table.oid();
         // SAFETY: a statement's plans are nodes, whose tags are checked, and each names an entry.
         unsafe {
-            let subplans = items::<pg_sys::Plan>(self.0.subplans).map(std::ptr::from_mut);
+            let subplans = pointers::<pg_sys::Plan>(self.0.subplans);
             let plans = subplans.chain([self.0.planTree]);
-            plans
-                .filter_map(|plan| cast::<ModifyTable>(plan.cast(), NodeTag::T_ModifyTable))
-                .filter(move |write| {
+            plans.filter_map(|plan| cast::<ModifyTable>(plan, NodeTag::T_ModifyTable)).filter(
+                move |write| {
                     let target = (*pg_sys::rt_fetch(write.nominalRelation, self.0.rtable)).relid;
                     target == oid || pg_sys::get_rel_relispartition(oid)
-                })
+                },
+            )
         }
     }
 
@@ -204,7 +209,7 @@ impl<'a> Statement<'a> {
         // SAFETY: the node has a list of actions for each table, and each a list of column numbers.
         unsafe {
             self.writes_to(table)
-                .flat_map(|write| items::<pg_sys::List>(write.mergeActionLists))
+                .flat_map(|write| pointers::<pg_sys::List>(write.mergeActionLists))
                 .flat_map(|actions| items::<pg_sys::MergeAction>(actions))
                 .filter(|action| action.commandType == CmdType::CMD_UPDATE)
                 .any(|action| !pg_sys::list_member_int(action.updateColnos, column.into()))

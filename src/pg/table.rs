@@ -6,10 +6,11 @@ use std::mem::ManuallyDrop;
 use pgrx::pg_sys::{self, FormData_pg_attribute, Oid, RelationData};
 use pgrx::{PgList, PgRelation, PgTupleDesc};
 
-use super::citus;
 use super::errors::raise;
-use super::expression::{Expression, items};
+use super::expression::Expression;
+use super::node::items;
 use super::relation::damaged;
+use crate::cluster;
 
 unsafe extern "C-unwind" {
     fn get_partition_ancestors(partition: Oid) -> *mut pg_sys::List;
@@ -53,8 +54,7 @@ impl<'a> Table<'a> {
 
     /// A shard goes by the name of its table.
     pub fn name_for_users(self) -> String {
-        // SAFETY: any OID may be asked about.
-        unsafe { owned(pg_sys::get_rel_name(citus::whole(self))) }
+        super::lookup::relation_name(cluster::get().whole_table(self.oid(), self.name()))
     }
 
     pub fn is_own(self) -> bool {
@@ -151,7 +151,7 @@ impl<'a> Table<'a> {
 
     /// The arguments of its trigger that runs a function of schema `atomic`, if that always fires.
     pub fn trigger_arguments(self, function: &CStr) -> Option<Vec<&'a CStr>> {
-        let function = super::expression::function(function, &[]);
+        let function = super::lookup::function(function, &[]);
         let is_it = |trigger: &&pg_sys::Trigger| {
             trigger.tgfoid == function && trigger.tgenabled as u8 == pg_sys::TRIGGER_FIRES_ALWAYS
         };
@@ -182,7 +182,7 @@ impl<'a> Table<'a> {
 
     /// The table that it is a partition or a shard of, or else itself.
     pub fn root(self) -> Oid {
-        let table = citus::whole(self);
+        let table = cluster::get().whole_table(self.oid(), self.name());
         // SAFETY: the table is a partition, the guard catches any error, and the list holds OIDs.
         let root = self.class().relispartition.then(|| unsafe {
             let ancestors = pg_sys::ffi::pg_guard_ffi_boundary(|| get_partition_ancestors(table));
@@ -207,9 +207,7 @@ impl<'a> Table<'a> {
         unsafe {
             let mut policies =
                 items::<pg_sys::RowSecurityPolicy>(self.0.rd_rsdesc.as_ref()?.policies);
-            policies
-                .find(|policy| CStr::from_ptr(policy.policy_name) == name)
-                .map(|policy| &*policy)
+            policies.find(|policy| CStr::from_ptr(policy.policy_name) == name)
         }
     }
 
@@ -279,13 +277,8 @@ pub unsafe fn owned(name: *const c_char) -> String {
 
 /// Reads a table's row of `pg_class`, without locking the table. `None` if it is gone.
 pub(super) fn read_class<T>(table: Oid, read: fn(&pg_sys::FormData_pg_class) -> T) -> Option<T> {
-    // SAFETY: the row is one of pg_class, and is released once it has been read.
-    unsafe {
-        let row = pg_sys::SearchSysCache1(pg_sys::SysCacheIdentifier::RELOID as i32, table.into());
-        let value = read(&*pg_sys::GETSTRUCT(row.as_mut()?).cast());
-        pg_sys::ReleaseSysCache(row);
-        Some(value)
-    }
+    // SAFETY: the cache is that of pg_class.
+    unsafe { super::lookup::read_cached(pg_sys::SysCacheIdentifier::RELOID, table, read) }
 }
 
 pub fn column_name(table: Oid, number: i16) -> String {

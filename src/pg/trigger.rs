@@ -112,7 +112,7 @@ impl<'a> Trigger<'a> {
         // That set covers all the clauses of a MERGE. Where they differ, the value tells which ran.
         let write = self.write();
         write.old().is_some_and(|old| old.differs(write.row(), number))
-            || !Statement::running().is_some_and(|merge| merge.may_leave(self.table(), number))
+            || !Statement::is_running(|merge| merge.may_leave(self.table(), number))
     }
 }
 

@@ -51,7 +51,7 @@ pub fn init() {
 
 /// The role under which a function's clause switched it on, while that function runs.
 #[inline]
-pub fn vouching_role() -> Option<Oid> {
+pub fn trusted_function_owner() -> Option<Oid> {
     // SAFETY: the record is null or the setting's own, and its stack is null or valid.
     unsafe {
         let record = RECORD.load(Relaxed).as_ref().filter(|record| *record.variable)?;
@@ -124,7 +124,7 @@ pub fn unproven_role() -> Option<Oid> {
         let is_in_its_function =
             pg_sys::InLocalUserIdChange() && record.gen_.srole == pg_sys::GetUserId();
         let is_late_worker = pg_sys::ParallelWorkerNumber >= 0 && LOADED_LATE.load(Relaxed);
-        (is_late_worker && is_in_its_function && vouching_role().is_none())
+        (is_late_worker && is_in_its_function && trusted_function_owner().is_none())
             .then_some(record.gen_.srole)
     }
 }
@@ -155,7 +155,7 @@ macro_rules! run_hook {
             }
             // SAFETY: the executor passes a started query, and nothing in this frame needs dropping.
             unsafe {
-                if (*(*query).plannedstmt).parallelModeNeeded && vouching_role().is_some() {
+                if (*(*query).plannedstmt).parallelModeNeeded && trusted_function_owner().is_some() {
                     keep_from_workers(query);
                 }
                 EARLIER_HOOK.get().copied().flatten().unwrap_or(standard_ExecutorRun)(query, $($name),+);

@@ -30,9 +30,10 @@ fn is_loading_a_dump(trigger: Trigger<'_>) -> bool {
     };
     has_restore_settings()
         && settings::is(c"search_path", c"")
-        && Statement::from_client()
-            .and_then(|statement| statement.loaded_columns(trigger.table()))
-            .is_some_and(|loaded| columns().all(|column| loaded.contains(&column.attnum)))
+        && Statement::is_from_client(|statement| {
+            let loaded = statement.loaded_columns(trigger.table());
+            loaded.is_some_and(|loaded| columns().all(|column| loaded.contains(&column.attnum)))
+        })
 }
 
 fn stand_aside_for_restore(call: FunctionCall<'_>) -> Datum {

@@ -79,19 +79,25 @@ RESET ROLE;
 CREATE OR REPLACE FUNCTION nightly() RETURNS void SECURITY DEFINER SET search_path = public LANGUAGE sql AS 'ANALYZE picks';
 SELECT atomic_trust_function('nightly()');
 SET ROLE analyst;
-CREATE FUNCTION close_and_pry() RETURNS int LANGUAGE plpgsql AS $$
+CREATE FUNCTION close_held() RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    held refcursor := 'held';
 BEGIN
-    PERFORM public.outcome('CLOSE held');
-    PERFORM public.atomic_grant_access('analyst', 'operator');
-    RETURN 1;
+    IF EXISTS (SELECT FROM pg_cursors WHERE name = 'held') THEN CLOSE held; END IF;
 END $$;
-CREATE FUNCTION with_a_cursor(held refcursor) RETURNS void SET enable_seqscan = off LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION pry(int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM public.close_held();
+    RAISE WARNING '%', split_part(public.outcome(current_setting('test.statement')), ' ', 1);
+    RETURN $1;
+END $$;
+CREATE FUNCTION with_a_cursor(held refcursor) RETURNS void SET enable_seqscan = off SET enable_bitmapscan = off LANGUAGE plpgsql AS $$
 BEGIN
     LOCK picks;
     OPEN held FOR SELECT id FROM picks ORDER BY pry(id);
     PERFORM nightly();
 END $$;
-SET test.statement = 'SELECT public.close_and_pry()';
+SET test.statement = $$SELECT public.atomic_grant_access('analyst', 'operator')$$;
 CREATE MATERIALIZED VIEW closing AS SELECT with_a_cursor('held')::text;
 RESET ROLE;
 
@@ -114,6 +120,7 @@ BEGIN
 EXCEPTION WHEN division_by_zero THEN
     RETURN -1;
 END $$;
+ALTER FUNCTION unfiled OWNER TO ops;
 SELECT atomic_trust_function('unfiled()');
 SET ROLE analyst;
 CREATE MATERIALIZED VIEW counted AS SELECT unfiled() WITH NO DATA;
