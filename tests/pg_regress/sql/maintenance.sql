@@ -114,7 +114,7 @@ TABLE planned;
 -- A trusted function in a view keeps its access as a connection's first statement, and over a partial index.
 RESET ROLE;
 CREATE INDEX ON docs (id) WHERE folder_id IS NULL;
-CREATE FUNCTION unfiled() RETURNS bigint SECURITY DEFINER SET search_path = public SET enable_seqscan = off LANGUAGE plpgsql AS $$
+CREATE FUNCTION unfiled() RETURNS bigint SECURITY DEFINER SET search_path = public LANGUAGE plpgsql AS $$
 BEGIN
     RETURN (SELECT count(*) FROM docs WHERE folder_id IS NULL AND id > 0);
 EXCEPTION WHEN division_by_zero THEN
@@ -125,5 +125,6 @@ SELECT atomic_trust_function('unfiled()');
 SET ROLE analyst;
 CREATE MATERIALIZED VIEW counted AS SELECT unfiled() WITH NO DATA;
 \connect
-REFRESH MATERIALIZED VIEW counted;
+SET ROLE analyst;
+SELECT outcome('REFRESH MATERIALIZED VIEW counted');
 TABLE counted;
