@@ -8,8 +8,8 @@ mod tests {
     use pgrx::prelude::*;
 
     use crate::identity::{Access, Authority, Caller};
-    use crate::model::Id;
     use crate::model::error::Kind;
+    use crate::model::id::OrganizationId;
     use crate::pg::moment::{self, Moment};
     use crate::pg::value::Value;
     use crate::store::{self, revision};
@@ -26,7 +26,7 @@ mod tests {
     }
 
     /// The tests run side by side, so each has an organization and a database role of its own.
-    fn organization(name: &str) -> Id {
+    fn organization(name: &str) -> OrganizationId {
         run(&format!(
             "SELECT atomic_create_organization('{name}', 'olivia@example.com'); SET LOCAL atomic.organization = {name}; \
              SELECT atomic_add_member('ana@example.com', '{{Editor}}')"
@@ -73,7 +73,7 @@ mod tests {
     fn the_caller_follows_set_role() {
         act_as_ana("followed");
         assert!(Caller::now().access == Access::Application);
-        assert_eq!(&*Caller::now().member().unwrap().record.email, "ana@example.com");
+        assert_eq!(Caller::now().member().unwrap().email(), "ana@example.com");
         run("RESET ROLE");
         assert!(matches!(Caller::now().authority(), Ok(Authority::Operator)));
         run("SET LOCAL ROLE followed; SELECT atomic_logout()");

@@ -3,10 +3,10 @@
 use std::rc::Rc;
 
 use crate::identity::{Access, Authority, Caller, OrganizationMember};
-use crate::model::Id;
 use crate::model::catalogue::{ASSIGNMENT, GROUP, MEMBER, ROLE};
 use crate::model::error::{Result, required};
 use crate::model::grants::Environment;
+use crate::model::id::FolderId;
 use crate::model::level::Level;
 use crate::model::resource::Resource;
 use crate::store::{self, Organization, locations};
@@ -55,8 +55,7 @@ impl Asker {
         let subject =
             organization.and_then(|organization| OrganizationMember::named(organization, name));
         self.authority.check(|asker| {
-            let is_self =
-                subject.as_ref().is_some_and(|subject| subject.record.id == asker.record.id);
+            let is_self = subject.as_ref().is_some_and(|subject| subject.id() == asker.id());
             if is_self { Ok(()) } else { self.may_ask_about_others() }
         })?;
         Ok(subject)
@@ -72,7 +71,7 @@ impl Asker {
     }
 
     /// Where a folder is. One that the asker may not know of is as one that is missing.
-    pub fn folder(&self, id: Id) -> Option<(Rc<Organization>, Environment)> {
+    pub fn folder(&self, id: FolderId) -> Option<(Rc<Organization>, Environment)> {
         if let Authority::Member(member) = &self.authority {
             return Some((member.organization.clone(), member.visible_folder(id)?.clone()));
         }
@@ -86,7 +85,7 @@ impl Asker {
     pub fn member_at_folder(
         &self,
         name: Option<&str>,
-        folder: Option<Id>,
+        folder: Option<FolderId>,
     ) -> Result<(Option<OrganizationMember>, Option<Environment>)> {
         let (organization, env) = folder.and_then(|id| self.folder(id)).unzip();
         let organization = organization.or_else(|| match &self.authority {

@@ -7,10 +7,10 @@ use pgrx::{name, pg_extern};
 use super::asking::permission;
 use super::{Argument, text};
 use crate::identity::{Access, Authority, Caller, OrganizationMember};
-use crate::model::Id;
 use crate::model::catalogue::FOLDER;
 use crate::model::error::{Error, Kind, Result, required};
 use crate::model::escalation::Change;
+use crate::model::id::{EnvironmentId, FolderId, MemberId, OrganizationId};
 use crate::model::level::Level;
 use crate::model::names::choose;
 use crate::model::text::quoted;
@@ -31,7 +31,7 @@ fn demand_access(deed: Text<'_>, kind: Text<'_>) {
 
 #[pg_extern(sql = false)]
 fn own_organization(org: Argument<'_>) -> i64 {
-    Caller::now().own_organization(text(org)).or_raise().id
+    Caller::now().own_organization(text(org)).or_raise().id.0
 }
 
 fn as_member(check: impl FnOnce(&OrganizationMember) -> Result<()>) {
@@ -43,7 +43,10 @@ fn demand(deed: Text<'_>, resource: Text<'_>, level: Text<'_>, environment_id: O
     as_member(|member| {
         let (resource, level) = permission(Some(&resource), Some(&level))?;
         let env = environment_id.map(|id| {
-            member.organization.environment(id).ok_or_else(|| member.outside_organization())
+            member
+                .organization
+                .environment(EnvironmentId(id))
+                .ok_or_else(|| member.outside_organization())
         });
         member.standing().demand(&deed, &resource, level, env.transpose()?)
     })
@@ -52,15 +55,12 @@ fn demand(deed: Text<'_>, resource: Text<'_>, level: Text<'_>, environment_id: O
 #[pg_extern(sql = false)]
 fn demand_administrator(deed: Text<'_>) {
     as_member(|member| {
-        if member.record.is_administrator() {
+        if member.standing().is_administrator() {
             return Ok(());
         }
         Err(Error::denied(
             &deed,
-            format!(
-                "Member {} is not an administrator. {ADMINISTRATOR}",
-                quoted(&member.record.email)
-            ),
+            format!("Member {} is not an administrator. {ADMINISTRATOR}", quoted(member.email())),
         ))
     })
 }
@@ -73,22 +73,21 @@ const ADMINISTRATOR: &str = "An administrator is an active member who holds edit
 fn demand_folder_admin(deed: Text<'_>, folder: Option<i64>) -> i64 {
     answer(|| {
         let authority = Caller::now().authority()?;
-        let folder = required("folder", folder)?;
+        let folder = FolderId(required("folder", folder)?);
         let missing = || Error::no_such_id("folder", folder);
         let Authority::Member(member) = authority else {
-            return Ok(locations::folder_location(folder).ok_or_else(missing)?.organization);
+            return Ok(locations::folder_location(folder).ok_or_else(missing)?.organization.0);
         };
         let env = member.visible_folder(folder).ok_or_else(missing)?;
         member.standing().demand(&deed, &FOLDER, Level::Admin, Some(env))?;
-        Ok(member.organization.id)
+        Ok(member.organization.id.0)
     })
 }
 
 #[pg_extern(sql = false)]
 fn is_administrator(organization: i64, member: Text<'_>) -> bool {
-    store::organization(organization)
-        .member_named(&member)
-        .is_some_and(|member| member.is_administrator())
+    OrganizationMember::named(store::organization(organization.into()), &member)
+        .is_some_and(|member| member.standing().is_administrator())
 }
 
 /// For the doctor: each group with its members for whom it counts on that environment's folders.
@@ -97,12 +96,13 @@ fn counting_memberships(
     organization: i64,
     environment: i64,
 ) -> TableIterator<'static, (name!(group_id, i64), name!(email, String))> {
-    let (organization, now) = (store::organization(organization), Moment::now().statement_time);
-    let env = organization.environment(environment);
+    let (organization, now) =
+        (store::organization(organization.into()), Moment::now().statement_time);
+    let env = organization.environment(environment.into());
     let mut rows = Vec::new();
     for member in organization.all_members() {
         rows.extend(
-            member.at(now).groups(&FOLDER, env).map(|group| (group.id, member.email.to_string())),
+            member.at(now).groups(&FOLDER, env).map(|group| (group.id.0, member.email.to_string())),
         );
     }
     TableIterator::new(rows)
@@ -121,7 +121,7 @@ fn open_change() -> i64 {
 #[pg_extern(sql = false)]
 fn close_change(deed: Text<'_>, organization: i64) {
     answer(|| {
-        let change = change::close()?;
+        let (organization, change) = (OrganizationId(organization), change::close()?);
         check_escalation(&deed, change.since, &change.reach, None)?;
         let is_new =
             || !moment::as_of(change.since, || store::globals::has_organization(organization));
@@ -132,7 +132,7 @@ fn close_change(deed: Text<'_>, organization: i64) {
     })
 }
 
-pub(super) fn check_administrator(organization: Id, since: CommandId) -> Result<()> {
+pub(super) fn check_administrator(organization: OrganizationId, since: CommandId) -> Result<()> {
     let has_one = || store::organization(organization).has_administrator();
     let exists = || store::globals::has_organization(organization);
     // An organization that was left without one by hand can still be repaired step by step.
@@ -149,7 +149,7 @@ pub(super) fn check_escalation(
     deed: &str,
     since: CommandId,
     reach: &Reach,
-    handed_over: Option<Id>,
+    handed_over: Option<MemberId>,
 ) -> Result<()> {
     if matches!(reach, Reach::Members(members) if members.is_empty()) {
         return Ok(());
@@ -158,7 +158,7 @@ pub(super) fn check_escalation(
         let caller = Caller::now();
         let restrained = caller.acting()?.filter(|actor| {
             !caller.is_operator()
-                && !actor.record.is_administrator()
+                && !actor.standing().is_administrator()
                 && actor.organization.prevents_escalation()
         });
         Ok(restrained.map(|actor| (actor.organization.state(reach), actor)))
@@ -166,12 +166,11 @@ pub(super) fn check_escalation(
     let Some((before, actor)) = earlier else { return Ok(()) };
     let change = Change {
         deed,
-        actor: &actor.record,
+        actor: actor.standing(),
         before: &before,
         after: &store::organization(actor.organization.id).state(reach),
         handed_over,
         resources: &store::globals().resources(),
-        now: Moment::now().statement_time,
     };
     change.check()
 }

@@ -10,6 +10,7 @@ use crate::model::actions::Action;
 use crate::model::catalogue::FOLDER;
 use crate::model::error::{Error, Result, required};
 use crate::model::grants::{Environment, Standing, place};
+use crate::model::id::{FolderId, GroupId};
 use crate::model::level::Level;
 use crate::model::text::quoted;
 use crate::pg::errors::answer;
@@ -112,7 +113,7 @@ fn can_approve(
             .zip(group_name)
             .and_then(|(subject, name)| Named::Group.find(subject.organization.id, &name));
         let approves = |standing: Standing<'_>, env: Option<&Environment>| {
-            group.is_some_and(|group| standing.can_approve(group, env))
+            group.is_some_and(|group| standing.can_approve(GroupId(group), env))
         };
         Ok(ask(subject.as_ref(), env, approves).unwrap_or(false))
     })
@@ -122,6 +123,7 @@ fn can_approve(
 fn can_folder(member: Argument<'_>, folder: Option<i64>, level: Argument<'_>) -> bool {
     answer(|| {
         let level = Level::parse(required("level", text(level))?)?;
+        let folder = folder.map(FolderId);
         let (Some(subject), Some(env)) = Asker::new()?.member_at_folder(text(member), folder)?
         else {
             return Ok(false);

@@ -81,7 +81,7 @@ fn differences_since(
         name!(after, Option<SqlLevel>),
     ),
 > {
-    let state = || store::organization(organization).state(&Reach::Everyone);
+    let state = || store::organization(organization.into()).state(&Reach::Everyone);
     differences([moment::as_of(since as CommandId, state), state()])
 }
 

@@ -10,6 +10,7 @@ use crate::model::catalogue::FOLDER;
 use crate::model::error::{Error, required};
 use crate::model::explain::Reason;
 use crate::model::grants::{Group, Standing};
+use crate::model::id::FolderId;
 use crate::model::level::Level;
 use crate::model::text::{fold, quoted};
 use crate::pg::errors::answer;
@@ -77,7 +78,7 @@ fn explain_folder(
     ),
 > {
     rows(answer(|| {
-        let asker = Asker::new()?;
+        let (asker, folder) = (Asker::new()?, folder.map(FolderId));
         let (subject, env) = asker.member_at_folder(text(member), folder)?;
         let Some((folder, env)) = folder.zip(env) else {
             return Ok(vec![Reason::refusal(match asker.authority {
@@ -131,7 +132,7 @@ fn who_sees(
     folder: Option<i64>,
 ) -> TableIterator<'static, (name!(member, String), name!(groups, Vec<String>))> {
     answer(|| {
-        let folder = required("folder", folder)?;
+        let folder = FolderId(required("folder", folder)?);
         let mut asker = Asker::new()?;
         asker.may_ask_about_others()?;
         // An access list is for folder admins, so an application's acting member is limited too.

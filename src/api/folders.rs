@@ -8,11 +8,11 @@ use pgrx::{name, pg_extern};
 use super::asking::Asker;
 use super::{Argument, text};
 use crate::identity::{Authority, Caller};
-use crate::model::Id;
 use crate::model::dashboard::Dashboard;
 use crate::model::error::{Error, Result, required};
 use crate::model::folders::FolderSet;
 use crate::model::grants::Environment;
+use crate::model::id::FolderId;
 use crate::model::text::{fold, quoted};
 use crate::model::tree::{Node, split_path, tree};
 use crate::pg::errors::answer;
@@ -57,13 +57,13 @@ impl Page {
     }
 
     /// The folders that have this path in [`Self::tree`].
-    fn find(&self, names: &[&str]) -> Vec<Id> {
+    fn find(&self, names: &[&str]) -> Vec<FolderId> {
         let seen = self.seen();
         let named = |parent, name| locations::folders_named(self.env.id, &fold(name), parent);
         let Some((first, rest)) = names.split_first() else { return Vec::new() };
-        let is_root = |parent: Option<Id>| parent.is_none() || !seen.contains(parent);
+        let is_root = |parent: Option<FolderId>| parent.is_none() || !seen.contains(parent);
         let roots = named(None, first).into_iter().filter(|folder| is_root(folder.parent));
-        let mut ids: Vec<Id> =
+        let mut ids: Vec<FolderId> =
             roots.map(|folder| folder.id).filter(|id| seen.contains(Some(*id))).collect();
         for name in rest {
             let children = ids.iter().flat_map(|id| named(Some(*id), name));
@@ -82,7 +82,7 @@ fn environment_id(env: Argument<'_>, org: Argument<'_>) -> i64 {
         let name = required("env", text(env))?;
         let authority = caller.authority()?;
         let env = organization.environment_named(name).filter(|env| authority.knows(env));
-        env.map(|env| env.id).ok_or_else(|| authority.no_such_environment(&organization, name))
+        env.map(|env| env.id.0).ok_or_else(|| authority.no_such_environment(&organization, name))
     })
 }
 
@@ -94,7 +94,7 @@ fn folder_id(env: Argument<'_>, path: Argument<'_>, org: Argument<'_>) -> i64 {
         let ids = page.find(&split_path(path)?);
         match ids.as_slice() {
             [] => Err(Error::no_such("folder", path)),
-            [id] => Ok(*id),
+            [id] => Ok(id.0),
             _ => Err(Error::bad_value(format!("path {} fits folders {ids:?}", quoted(path)))
                 .hint("Use one of these ids.")),
         }
@@ -118,7 +118,7 @@ fn folder_tree(
 > {
     let nodes = answer(|| Ok(Page::open(env, member, org)?.tree()));
     TableIterator::new(nodes.into_iter().map(|Node { folder, path, depth }| {
-        (folder.id, folder.parent, folder.name, path.to_string(), depth)
+        (folder.id.0, folder.parent.map(i64::from), folder.name, path.to_string(), depth)
     }))
 }
 
@@ -126,7 +126,7 @@ fn folder_tree(
 fn insights_folders(env: Argument<'_>, member: Argument<'_>, org: Argument<'_>) -> Vec<i64> {
     let mut ids: Vec<i64> = answer(|| Ok(Page::open(env, member, org)?.tree()))
         .iter()
-        .map(|node| node.folder.id)
+        .map(|node| node.folder.id.0)
         .collect();
     ids.sort_unstable();
     ids
@@ -150,6 +150,7 @@ fn dashboard(
 > {
     answer(|| {
         let Page { asker, organization, env, subject } = Page::open(env, member, org)?;
+        let folder = folder.map(FolderId);
         if let Some(id) =
             folder.filter(|id| asker.folder(*id).is_none_or(|(_, location)| location.id != env.id))
         {

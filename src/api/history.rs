@@ -2,15 +2,9 @@
 
 use std::rc::Rc;
 
-use pgrx::datum::TimestampWithTimeZone;
-use pgrx::iter::TableIterator;
-use pgrx::{name, pg_extern};
-use rustc_hash::FxHashMap;
-use serde::Deserialize;
-
-use crate::model::Id;
 use crate::model::error::{Error, Result};
 use crate::model::grants::{Environment, Group, Member, Membership, NEVER, Role, Status};
+use crate::model::id::{EnvironmentId, FolderId, GroupId, Id, MemberId, RoleId};
 use crate::model::level::Level;
 use crate::model::preview::Preview;
 use crate::model::resource::{Resource, Scope};
@@ -21,6 +15,11 @@ use crate::pg::Text;
 use crate::pg::errors::answer;
 use crate::pg::moment;
 use crate::pg::value::SqlLevel;
+use pgrx::datum::TimestampWithTimeZone;
+use pgrx::iter::TableIterator;
+use pgrx::{name, pg_extern};
+use rustc_hash::FxHashMap;
+use serde::Deserialize;
 
 /// Declares the tables that the rules read, each with the columns that they read of it.
 macro_rules! tables {
@@ -33,21 +32,21 @@ macro_rules! tables {
 }
 
 tables! {
-    environments: EnvironmentRow { id: Id, name: String, active: bool, secure_folders: bool },
-    members: MemberRow { id: Id, email: String, status: String },
-    roles: RoleRow { id: Id, name: String },
-    role_permissions: PermissionRow { role_id: Id, resource: String, level: Level },
-    groups: GroupRow { id: Id, name: String, all_environments: bool },
-    group_roles: GroupRoleRow { group_id: Id, role_id: Id },
-    group_environments: GroupEnvironmentRow { group_id: Id, environment_id: Id },
-    group_members: MembershipRow { group_id: Id, member_id: Id, expires_at: Option<String> },
-    folders: FolderRow { id: Id, environment_id: Id, parent_id: Option<Id>, name: String },
-    folder_access: AccessRow { folder_id: Id, group_id: Id, environment_id: Id, level: Option<Level> },
+    environments: EnvironmentRow { id: EnvironmentId, name: String, active: bool, secure_folders: bool },
+    members: MemberRow { id: MemberId, email: String, status: String },
+    roles: RoleRow { id: RoleId, name: String },
+    role_permissions: PermissionRow { role_id: RoleId, resource: String, level: Level },
+    groups: GroupRow { id: GroupId, name: String, all_environments: bool },
+    group_roles: GroupRoleRow { group_id: GroupId, role_id: RoleId },
+    group_environments: GroupEnvironmentRow { group_id: GroupId, environment_id: EnvironmentId },
+    group_members: MembershipRow { group_id: GroupId, member_id: MemberId, expires_at: Option<String> },
+    folders: FolderRow { id: FolderId, environment_id: EnvironmentId, parent_id: Option<FolderId>, name: String },
+    folder_access: AccessRow { folder_id: FolderId, group_id: GroupId, environment_id: EnvironmentId, level: Option<Level> },
     custom_resources: ResourceRow { key: String, scope: String, levels: Vec<Level> },
 }
 
-fn grouped<T>(pairs: impl IntoIterator<Item = (Id, T)>) -> FxHashMap<Id, Vec<T>> {
-    let mut groups: FxHashMap<Id, Vec<T>> = FxHashMap::default();
+fn grouped<K: Id, T>(pairs: impl IntoIterator<Item = (K, T)>) -> FxHashMap<K, Vec<T>> {
+    let mut groups: FxHashMap<K, Vec<T>> = FxHashMap::default();
     pairs.into_iter().for_each(|(id, item)| groups.entry(id).or_default().push(item));
     groups
 }
@@ -60,7 +59,7 @@ fn read(json: &str) -> Result<(OrganizationState, Resources)> {
     let mut levels = grouped(
         tables.role_permissions.into_iter().map(|row| (row.role_id, (row.resource, row.level))),
     );
-    let roles: FxHashMap<Id, Rc<Role>> =
+    let roles: FxHashMap<RoleId, Rc<Role>> =
         FxHashMap::from_iter(tables.roles.into_iter().map(|row| {
             let levels = levels.remove(&row.id).into_iter().flatten().collect();
             (row.id, Rc::new(Role { name: row.name, levels }))
@@ -73,7 +72,7 @@ fn read(json: &str) -> Result<(OrganizationState, Resources)> {
     );
     let mut scopes =
         grouped(tables.group_environments.iter().map(|row| (row.group_id, row.environment_id)));
-    let groups: FxHashMap<Id, Rc<Group>> =
+    let groups: FxHashMap<GroupId, Rc<Group>> =
         FxHashMap::from_iter(tables.groups.into_iter().map(|row| {
             let GroupRow { id, name, all_environments } = row;
             let (environments, roles) =
@@ -144,8 +143,15 @@ fn holdings(
     let (state, resources) = answer(|| read(&state));
     let preview =
         Preview::new([OrganizationState::default(), state], Rc::new(resources), at.into());
-    TableIterator::new(preview.only(only_folder).differences().map(|row| {
+    TableIterator::new(preview.only(only_folder.map(FolderId)).differences().map(|row| {
         let (target, (env, name)) = (row.target(), row.environment.unzip());
-        (row.member, name, target, row.after.map(Into::into), env, row.folder.map(|(id, _)| id))
+        (
+            row.member,
+            name,
+            target,
+            row.after.map(Into::into),
+            env.map(i64::from),
+            row.folder.map(|(id, _)| id.0),
+        )
     }))
 }

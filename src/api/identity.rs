@@ -42,7 +42,7 @@ fn act_as(member: Argument<'_>, org: Argument<'_>, is_local: Option<bool>) {
         let member =
             OrganizationMember::named(organization, name).ok_or_else(|| not_active(name))?;
         member.demand_active()?;
-        let (organization, member) = (member.organization.id, member.record.id);
+        let (organization, member) = (member.organization.id, member.id());
         start_acting(Identity { organization, member, proof: Proof::Application }, is_local);
         Ok(())
     })
@@ -57,12 +57,12 @@ fn logout() {
 #[pg_extern(sql = false)]
 fn member() -> Option<String> {
     let member = Caller::now().acting().or_raise()?;
-    (member.record.status != Status::Removed).then(|| member.record.email.to_string())
+    (member.status() != Status::Removed).then(|| member.email().to_owned())
 }
 
 #[pg_extern(sql = false)]
 fn acting_member_id() -> Option<i64> {
-    Caller::now().acting_member_id()
+    Caller::now().acting_member_id().map(i64::from)
 }
 
 #[pg_extern(sql = false)]

@@ -3,6 +3,7 @@
 
 use crate::export;
 use crate::model::error::{Error, Kind};
+use crate::model::id::MemberId;
 use crate::pg::errors::raise;
 use crate::pg::function::FunctionCall;
 use pgrx::pg_extern;
@@ -17,11 +18,12 @@ use crate::store::change::Reach;
 
 #[pg_extern(sql = false)]
 fn keep_an_administrator(organization: i64, since: i64) {
-    check_administrator(organization, since as CommandId).or_raise();
+    check_administrator(organization.into(), since as CommandId).or_raise();
 }
 
 #[pg_extern(sql = false)]
 fn refuse_escalation(deed: Text<'_>, since: i64, only: Option<i64>, anew: bool) {
+    let only = only.map(MemberId);
     let reach = only.map_or(Reach::Everyone, |id| Reach::Members([id].into_iter().collect()));
     check_escalation(&deed, since as CommandId, &reach, only.filter(|_| anew)).or_raise();
 }

@@ -9,9 +9,9 @@ use super::identity::{refuse_unfiltered, start_acting};
 use super::{Argument, text};
 use crate::identity::token::{self, TokenClaims, refused};
 use crate::identity::{Access, Caller, keys};
-use crate::model::Id;
 use crate::model::error::{Error, Result, required};
 use crate::model::grants::{Member, Status};
+use crate::model::id::MemberId;
 use crate::model::identity::{Identity, Proof};
 use crate::pg::errors::answer;
 use crate::pg::moment::{self, Moment};
@@ -31,7 +31,7 @@ struct Verified {
     organization: Rc<Organization>,
     claims: TokenClaims,
     /// The member whose external id, from an earlier issuer, this token shows to be still theirs.
-    confirmed: Option<Id>,
+    confirmed: Option<MemberId>,
 }
 
 fn verify(token: Argument<'_>, org: Argument<'_>) -> Result<Verified> {
@@ -53,7 +53,7 @@ fn check_inherited_subject(
     organization: &Organization,
     issuer: &Issuer,
     claims: &TokenClaims,
-) -> Result<Option<Id>> {
+) -> Result<Option<MemberId>> {
     let inherited = |sub| {
         named::member_by_external_id(organization.id, sub)
             .filter(|id| issuer.has_inherited(*id, sub))
@@ -98,7 +98,12 @@ fn member_of(organization: &Organization, claims: &TokenClaims) -> Result<Member
     }
 }
 
-fn start(organization: &Organization, member: Id, expires: f64, is_local: bool) -> Result<()> {
+fn start(
+    organization: &Organization,
+    member: MemberId,
+    expires: f64,
+    is_local: bool,
+) -> Result<()> {
     let proof = Proof::Token { expires, trust: organization.trust().ok_or_else(untrusted)? };
     start_acting(Identity { organization: organization.id, member, proof }, is_local);
     Ok(())
@@ -147,10 +152,10 @@ fn start_token_identity(
     is_local: Option<bool>,
 ) {
     answer(|| {
-        let organization = store::organization(required("organization", organization)?);
+        let organization = store::organization(required("organization", organization)?.into());
         start(
             &organization,
-            required("member", member)?,
+            required("member", member)?.into(),
             required("exp", expires)?,
             required("is_local", is_local)?,
         )

@@ -78,7 +78,7 @@ fn find_id(kind: Text<'_>, organization: i64, name: Argument<'_>) -> Option<i64>
     answer(|| {
         let name = required(&kind, text(name))?;
         names::check_length(&kind, name.trim())?;
-        Ok(names::choose("kind", &kind, &Named::ALL)?.find(organization, name))
+        Ok(names::choose("kind", &kind, &Named::ALL)?.find(organization.into(), name))
     })
 }
 
@@ -89,7 +89,7 @@ fn is_ambiguous(
     email: Text<'_>,
     external_id: Argument<'_>,
 ) -> bool {
-    named::is_ambiguous(organization, member, &email, text(external_id))
+    named::is_ambiguous(organization.into(), member.into(), &email, text(external_id))
 }
 
 #[pg_extern(sql = false)]

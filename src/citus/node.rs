@@ -1,14 +1,13 @@
 //! What `atomic_enable_citus` has left on this node.
 
+use crate::model::id::OrganizationId;
+use crate::pg::scan::{Index, Key};
+use crate::pg::value::Value;
+use crate::pg::{self, Text, relation};
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation, crypto};
 use pgrx::pg_extern;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-
-use crate::model::Id;
-use crate::pg::scan::{Index, Key};
-use crate::pg::value::Value;
-use crate::pg::{self, Text, relation};
 
 const KEYS: Index = Index { table: c"cluster_keys", name: c"cluster_keys_pkey" };
 const COUNTS: Index = Index { table: c"change_counts", name: c"change_counts_pkey" };
@@ -60,12 +59,12 @@ fn is_signed(message: Text<'_>, signature: Text<'_>) -> bool {
 }
 
 /// How many changes to the organization the statement's snapshot shows.
-pub fn count(organization: Id) -> i64 {
-    COUNTS.find(&[Key::Id(organization)], [c"count"], |[count]| count.optional_int()).unwrap_or(0)
+pub fn count(organization: OrganizationId) -> i64 {
+    COUNTS.find(&[Key::id(organization)], [c"count"], |[count]| count.optional_int()).unwrap_or(0)
 }
 
 /// As [`count`], with whatever has been committed since.
-pub fn latest_count(organization: Id) -> i64 {
+pub fn latest_count(organization: OrganizationId) -> i64 {
     let read = |[count]: [Value<'_>; 1]| count.optional_int();
-    COUNTS.find_latest(&[Key::Id(organization)], [c"count"], read).unwrap_or(0)
+    COUNTS.find_latest(&[Key::id(organization)], [c"count"], read).unwrap_or(0)
 }

@@ -15,8 +15,8 @@ use super::node::{self, Node};
 use super::pg::{self as citus, ticket as setting};
 use crate::cluster::Session;
 use crate::identity::{self, Caller};
-use crate::model::Id;
 use crate::model::error::{Error, Kind, Result};
+use crate::model::id::OrganizationId;
 use crate::model::identity::{Identity, Proof};
 use crate::pg::{moment, roles};
 use crate::store::revision::GLOBALS;
@@ -35,7 +35,7 @@ pub struct Ticket {
     #[serde(rename = "vouching_role")]
     trusted_function_owner: Option<String>,
     taken: Option<Identity>,
-    counts: Vec<(Id, i64)>,
+    counts: Vec<(OrganizationId, i64)>,
 }
 
 thread_local! {
@@ -88,7 +88,7 @@ impl Ticket {
         self.holder == roles::name(roles::login())
     }
 
-    fn is_ahead_of(&self, count: fn(Id) -> i64) -> bool {
+    fn is_ahead_of(&self, count: fn(OrganizationId) -> i64) -> bool {
         self.counts.iter().any(|&(organization, seen)| count(organization) < seen)
     }
 }

@@ -1,16 +1,14 @@
 //! A rule worked out for the caller, so that each row costs a lookup or two.
 
-use std::rc::Rc;
-
+use super::place::{KeyId, OwnScope, ScopeId};
 use super::reach::{Keys, ListedKeys, ScopeReach, TableKeys};
 use super::rule::{Follows, Rule};
 use crate::identity::{Authority, Caller, OrganizationMember};
 use crate::model::error::Result;
 use crate::model::folders::FolderSet;
 use crate::model::grants::{Environment, Status};
-use crate::model::key::{ExternalId, KeyValue, RowKey};
-use crate::model::resource::Scope;
-use crate::model::{Id, IdSet};
+use crate::model::id::{EnvironmentId, MemberId};
+use crate::model::key::{KeyValue, RowKey};
 use crate::pg::value::Value;
 use crate::store::finder::{FlowFinder, FolderFinder};
 use crate::store::locations;
@@ -28,15 +26,27 @@ pub struct MemberFilter {
 }
 
 struct ScopeFilter {
-    /// An environment's id, or an organization's.
-    id: Id,
-    external_id: Option<Rc<ExternalId>>,
-    /// Folders, or for [`Follows::Member`] the member.
-    visible: FolderSet,
-    folders: FolderFinder,
-    flows: FlowFinder,
+    id: ScopeId,
+    value: KeyValue,
+    rows: VisibleRows,
     /// Rows often come sorted by their key.
-    last: Option<(Option<Id>, bool)>,
+    last: Option<(KeyId, bool)>,
+}
+
+/// Which of one scope's rows the member sees.
+enum VisibleRows {
+    All,
+    OfMember(MemberId),
+    /// Those that are filed in some of an environment's folders.
+    Filed(EnvironmentId, FolderSet, Filing),
+}
+
+/// How a row's key leads to its folder.
+enum Filing {
+    InFolder(FolderFinder),
+    WithFlow(FlowFinder),
+    /// The row is the folder.
+    Itself,
 }
 
 impl RowFilter {
@@ -60,10 +70,10 @@ impl RowFilter {
     }
 
     /// Whom it was worked out for. `None` for an operator.
-    pub fn member(&self) -> Option<Id> {
+    pub fn member(&self) -> Option<MemberId> {
         match self {
             Self::Operator => None,
-            Self::Member(filter) => Some(filter.member.record.id),
+            Self::Member(filter) => Some(filter.member.id()),
         }
     }
 
@@ -78,151 +88,144 @@ impl RowFilter {
 
 impl MemberFilter {
     pub fn new(member: OrganizationMember, rule: Rule) -> Self {
-        let organization = &member.organization;
-        let scope = |id, external_id: Option<&str>, env| ScopeFilter {
-            id,
-            external_id: external_id
-                .filter(|_| rule.external)
-                .map(|id| Rc::new(ExternalId::new(id))),
-            visible: visible(&member, &rule, env),
-            folders: FolderFinder::default(),
-            flows: FlowFinder::default(),
-            last: None,
+        let filter = |OwnScope { id, environment, value }| {
+            let rows = VisibleRows::of(&member, &rule, environment)?;
+            Some(ScopeFilter { id, value, rows, last: None })
         };
-        let mut scopes = match rule.scope {
-            Scope::Organization if rule.external => {
-                vec![scope(organization.id, organization.external_id(), None)]
-            }
-            Scope::Organization => vec![scope(organization.id, None, None)],
-            Scope::Environment => {
-                let environments = organization.environments.iter();
-                environments
-                    .map(|env| scope(env.id, env.external_id.as_deref(), Some(env)))
-                    .collect()
-            }
-        };
-        scopes.retain(|scope| !matches!(scope.visible, FolderSet::Nothing));
+        let scopes = rule.scopes_of(&member.organization).into_iter().filter_map(filter).collect();
         Self { rule, member, scopes }
     }
 
     fn reach(&self) -> Vec<ScopeReach> {
-        let in_scope = |own: &ScopeFilter| {
-            // A scope with no external id has no rows in a table that holds those.
-            let scope = if self.rule.external {
-                KeyValue::External(own.external_id.clone()?)
-            } else {
-                KeyValue::Id(own.id)
-            };
-            let keys = match own.visible.clone() {
-                FolderSet::Nothing => return None,
-                FolderSet::Everything => Keys::All,
-                FolderSet::Only(folders) if self.rule.follows == Follows::Flow => {
-                    Keys::FromTable(TableKeys { environment: own.id, folders })
-                }
-                FolderSet::Only(ids) => {
-                    let is_external = self.rule.external && self.rule.follows == Follows::Folder;
-                    Keys::Listed(ListedKeys {
-                        ids,
-                        external_in: is_external.then(|| self.member.organization.clone()),
-                    })
-                }
-            };
-            Some(ScopeReach { scope, keys })
+        let keys = |rows: &VisibleRows| match rows {
+            VisibleRows::OfMember(member) => Keys::Listed(ListedKeys::Member(*member)),
+            VisibleRows::Filed(env, FolderSet::Only(folders), Filing::WithFlow(_)) => {
+                Keys::FromTable(TableKeys { environment: *env, folders: folders.clone() })
+            }
+            VisibleRows::Filed(_, FolderSet::Only(ids), Filing::InFolder(_) | Filing::Itself) => {
+                let external_in =
+                    self.rule.has_folder_keys().then(|| self.member.organization.clone());
+                Keys::Listed(ListedKeys::Folders { ids: ids.clone(), external_in })
+            }
+            VisibleRows::All | VisibleRows::Filed(..) => Keys::All,
         };
         let shared = self
             .sees_shared_rows()
             .then_some(ScopeReach { scope: KeyValue::Null, keys: Keys::All });
-        shared.into_iter().chain(self.scopes.iter().filter_map(in_scope)).collect()
+        let own = self.scopes.iter();
+        let own = own.map(|own| ScopeReach { scope: own.value.clone(), keys: keys(&own.rows) });
+        shared.into_iter().chain(own).collect()
     }
 
     fn sees_shared_rows(&self) -> bool {
-        self.rule.shared_rows && self.member.record.status == Status::Active
+        self.rule.shared_rows && self.member.status() == Status::Active
     }
 
     #[inline]
     pub fn admits(&mut self, scope: Value<'_>, key: Value<'_>) -> bool {
-        if self.rule.external {
-            return self.admits_external(scope, key);
+        let scope =
+            if self.rule.external { scope.key() } else { scope.optional_int().map(RowKey::Int) };
+        if scope.is_none() {
+            return self.sees_shared_rows();
         }
-        self.admits_ids(scope.optional_int(), key.optional_int())
+        let Some(own) = self.scopes.iter_mut().find(|own| own.value.matches(scope)) else {
+            return false;
+        };
+        if own.rows.are_all(&self.rule) {
+            return true;
+        }
+        own.admits(&self.member, self.rule.key_named(&self.member.organization, own.id, key))
     }
 
-    #[inline]
-    pub fn admits_ids(&mut self, scope: Option<Id>, key: Option<Id>) -> bool {
-        let Some(scope) = scope else { return self.sees_shared_rows() };
-        let scope = self.scopes.iter_mut().find(|own| own.id == scope);
-        scope.is_some_and(|scope| scope.admits(&self.member, self.rule.follows, key))
-    }
-
-    fn admits_external(&mut self, scope: Value<'_>, key: Value<'_>) -> bool {
-        let Some(scope) = scope.key() else { return self.sees_shared_rows() };
-        let is_named =
-            |own: &&mut ScopeFilter| own.external_id.as_ref().is_some_and(|id| id.matches(scope));
-        let Some(scope) = self.scopes.iter_mut().find(is_named) else { return false };
-        if self.rule.follows != Follows::Folder {
-            return scope.admits(&self.member, self.rule.follows, key.optional_int());
+    pub fn admits_ids(&mut self, scope: ScopeId, key: KeyId) -> bool {
+        if scope == ScopeId::Null {
+            return self.sees_shared_rows();
         }
-        // A key is looked up in the row's own environment, so it can't point elsewhere.
-        let folder = |key: RowKey<'_>| self.member.organization.folder_with_key(scope.id, key);
-        scope.visible.is_everything()
-            || self.member.finds(&scope.visible, scope.id, key.key().and_then(folder))
+        let own = self.scopes.iter_mut().find(|own| own.id == scope);
+        own.is_some_and(|own| own.admits(&self.member, key))
     }
 }
 
 impl ScopeFilter {
     #[inline]
-    fn admits(&mut self, member: &OrganizationMember, follows: Follows, key: Option<Id>) -> bool {
+    fn admits(&mut self, member: &OrganizationMember, key: KeyId) -> bool {
         match self.last {
             Some((last, is_admitted)) if last == key => is_admitted,
             Some(_) | None => {
-                let is_admitted = self.admits_afresh(member, follows, key);
+                let is_admitted = self.rows.include(member, key);
                 self.last = Some((key, is_admitted));
                 is_admitted
             }
         }
     }
+}
+
+impl VisibleRows {
+    /// `None` if the member sees no row there.
+    fn of(member: &OrganizationMember, rule: &Rule, env: Option<&Environment>) -> Option<Self> {
+        let holds = || member.standing().holds_any(&rule.resources, rule.level, env);
+        let filed = |env: &Environment, folders, filing| {
+            (!matches!(folders, FolderSet::Nothing)).then_some(Self::Filed(env.id, folders, filing))
+        };
+        match (rule.follows, env) {
+            (Follows::Nothing, _) | (Follows::Member, None) if holds() => Some(Self::All),
+            (Follows::Member, None) if member.status() == Status::Active => {
+                Some(Self::OfMember(member.id()))
+            }
+            (Follows::Folder, Some(env)) if holds() => {
+                filed(env, member.contents(env), Filing::InFolder(FolderFinder::default()))
+            }
+            (Follows::Flow, Some(env)) if holds() => {
+                filed(env, member.contents(env), Filing::WithFlow(FlowFinder::default()))
+            }
+            (Follows::Itself, Some(env)) => filed(env, member.folders(env), Filing::Itself),
+            (
+                Follows::Nothing
+                | Follows::Folder
+                | Follows::Flow
+                | Follows::Itself
+                | Follows::Member
+                | Follows::Parent,
+                _,
+            ) => None,
+        }
+    }
+
+    /// Whether the key needs no look. Our own ids do, as they can point into another environment.
+    #[inline]
+    fn are_all(&self, rule: &Rule) -> bool {
+        match self {
+            Self::All => true,
+            Self::OfMember(_) => false,
+            Self::Filed(_, folders, _) => rule.has_folder_keys() && folders.is_everything(),
+        }
+    }
 
     /// A row whose folder or flow is gone is unfiled. One that points elsewhere is hidden.
     #[inline]
-    fn admits_afresh(
-        &mut self,
-        member: &OrganizationMember,
-        follows: Follows,
-        key: Option<Id>,
-    ) -> bool {
-        let (scope, visible) = (self.id, &self.visible);
-        let Some(key) = key else { return visible.contains(None) };
-        match follows {
-            Follows::Nothing | Follows::Member | Follows::Parent => visible.contains(Some(key)),
-            Follows::Folder if visible.is_everything() => {
-                !self.folders.is_elsewhere(&member.organization, scope, key)
+    fn include(&mut self, member: &OrganizationMember, key: KeyId) -> bool {
+        let (env, visible, filing) = match self {
+            Self::All => return true,
+            Self::OfMember(own) => return key == KeyId::Member(*own),
+            Self::Filed(env, visible, filing) => (*env, &*visible, filing),
+        };
+        match (filing, key) {
+            (_, KeyId::None) => visible.contains(None),
+            (Filing::InFolder(finder), KeyId::Folder(folder)) if visible.is_everything() => {
+                !finder.is_elsewhere(&member.organization, env, folder)
             }
-            Follows::Folder => member.finds(visible, scope, Some(key)),
-            Follows::Itself => {
-                let parent = || locations::parent_of_offered_folder(scope, key);
-                visible.contains(Some(key))
-                    || parent().is_some_and(|parent| member.finds(visible, scope, Some(parent)))
+            (Filing::InFolder(_), KeyId::Folder(folder)) => {
+                member.finds(visible, env, Some(folder))
             }
-            Follows::Flow => {
-                self.flows.is_in(scope, visible, key, |folder| member.finds(visible, scope, folder))
+            (Filing::Itself, KeyId::Folder(folder)) => {
+                let parent = || locations::parent_of_offered_folder(env, folder);
+                visible.contains(Some(folder))
+                    || parent().is_some_and(|parent| member.finds(visible, env, Some(parent)))
             }
+            (Filing::WithFlow(finder), KeyId::Flow(flow)) => {
+                finder.is_in(env, visible, flow, |folder| member.finds(visible, env, folder))
+            }
+            (Filing::InFolder(_) | Filing::Itself | Filing::WithFlow(_), _) => false,
         }
-    }
-}
-
-fn visible(member: &OrganizationMember, rule: &Rule, env: Option<&Environment>) -> FolderSet {
-    let holds = || member.standing().holds_any(&rule.resources, rule.level, env);
-    match (rule.follows, env) {
-        (Follows::Nothing, _) => FolderSet::all_if(holds()),
-        (Follows::Folder | Follows::Flow, Some(env)) if holds() => member.contents(env),
-        (Follows::Itself, Some(env)) => member.folders(env),
-        (Follows::Member, None) if holds() => FolderSet::Everything,
-        (Follows::Member, None) if member.record.status == Status::Active => {
-            FolderSet::Only(Rc::new(IdSet::from_iter([member.record.id])))
-        }
-        (
-            Follows::Folder | Follows::Flow | Follows::Itself | Follows::Member | Follows::Parent,
-            _,
-        ) => FolderSet::Nothing,
     }
 }

@@ -7,6 +7,7 @@ pub mod call;
 pub mod filter;
 pub mod guard;
 pub mod parent_keys;
+mod place;
 mod predicate;
 pub mod reach;
 pub mod rule;

@@ -8,6 +8,7 @@ use super::rule::RuleText;
 use crate::export;
 use crate::identity::{Authority, Caller};
 use crate::model::error::{Result, required};
+use crate::model::id::FolderId;
 use crate::pg::errors::answer;
 use crate::pg::function::{Arguments, FunctionCall};
 use crate::pg::moment::Moment;
@@ -73,9 +74,10 @@ fn hides_none(environment_id: Option<i64>, folders: Option<Array<'_, i64>>) -> b
         Ok(match (Caller::now().authority()?, folders) {
             (Authority::Operator, _) | (Authority::Member(_), None) => true,
             (Authority::Member(member), Some(folders)) => {
-                let finds_all = |env| member.finds_all(env, folders.iter());
+                let finds_all =
+                    |env| member.finds_all(env, folders.iter().map(|id| id.map(FolderId)));
                 match environment_id {
-                    Some(id) => member.organization.environment(id).is_some_and(finds_all),
+                    Some(id) => member.organization.environment(id.into()).is_some_and(finds_all),
                     None => member.organization.environments.iter().all(finds_all),
                 }
             }

@@ -7,8 +7,8 @@ use std::rc::Rc;
 
 use pgrx::pg_sys;
 
+use crate::model::id::{EnvironmentId, FolderId, FolderIds, MemberId};
 use crate::model::key::KeyValue;
-use crate::model::{Id, IdSet};
 use crate::pg::relation;
 use crate::store::{Organization, locations};
 
@@ -41,50 +41,62 @@ impl Keys {
     }
 }
 
-pub struct ListedKeys {
-    pub(super) ids: Rc<IdSet>,
-    /// If the rows hold folders' external ids, whose folders they are.
-    pub(super) external_in: Option<Rc<Organization>>,
+pub enum ListedKeys {
+    Member(MemberId),
+    Folders {
+        ids: Rc<FolderIds>,
+        /// If the rows hold folders' external ids, whose folders they are.
+        external_in: Option<Rc<Organization>>,
+    },
 }
 
 impl ListedKeys {
     pub fn count(&self) -> usize {
-        self.ids.len()
-    }
-
-    /// `None` for a folder that has no external id, and so no rows.
-    fn value(&self, id: Id) -> Option<KeyValue> {
-        match &self.external_in {
-            Some(organization) => organization.key_of_folder(id).map(KeyValue::External),
-            None => Some(KeyValue::Id(id)),
+        match self {
+            Self::Member(_) => 1,
+            Self::Folders { ids, .. } => ids.len(),
         }
     }
 
-    pub fn sample(&self, count: usize) -> impl Iterator<Item = KeyValue> {
-        self.ids.iter().take(count).filter_map(|id| self.value(*id))
+    pub fn sample(&self, count: usize) -> Vec<KeyValue> {
+        self.values(|ids| ids.iter().copied().take(count).collect())
     }
 
     /// In the same order in every process.
-    pub fn sorted(&self) -> impl DoubleEndedIterator<Item = KeyValue> {
-        sorted(&self.ids).into_iter().filter_map(|id| self.value(id))
+    pub fn sorted(&self) -> Vec<KeyValue> {
+        self.values(sorted)
+    }
+
+    /// A folder that has no external id has no rows in a table that holds those.
+    fn values(&self, choose: impl FnOnce(&FolderIds) -> Vec<FolderId>) -> Vec<KeyValue> {
+        match self {
+            Self::Member(member) => vec![KeyValue::Id(member.0)],
+            Self::Folders { ids, external_in: None } => {
+                choose(ids).into_iter().map(|id| KeyValue::Id(id.0)).collect()
+            }
+            Self::Folders { ids, external_in: Some(organization) } => {
+                let keys = choose(ids).into_iter().filter_map(|id| organization.key_of_folder(id));
+                keys.map(KeyValue::External).collect()
+            }
+        }
     }
 }
 
-fn sorted(ids: &IdSet) -> Vec<Id> {
-    let mut ids: Vec<Id> = ids.iter().copied().collect();
+fn sorted(ids: &FolderIds) -> Vec<FolderId> {
+    let mut ids: Vec<FolderId> = ids.iter().copied().collect();
     ids.sort_unstable();
     ids
 }
 
 /// Keys that are read a batch at a time, under the statement's snapshot: the flows of some folders.
 pub struct TableKeys {
-    pub(super) environment: Id,
-    pub(super) folders: Rc<IdSet>,
+    pub(super) environment: EnvironmentId,
+    pub(super) folders: Rc<FolderIds>,
 }
 
 pub struct KeyBatch {
-    environment: Id,
-    folder: Id,
+    environment: EnvironmentId,
+    folder: FolderId,
 }
 
 impl TableKeys {
@@ -110,6 +122,6 @@ impl TableKeys {
 
 impl KeyBatch {
     pub fn read(self) -> impl Iterator<Item = KeyValue> {
-        locations::flows_in(self.environment, self.folder).into_iter().map(KeyValue::Id)
+        locations::flows_in(self.environment, self.folder).into_iter().map(|id| KeyValue::Id(id.0))
     }
 }

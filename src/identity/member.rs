@@ -1,31 +1,43 @@
 //! A member together with their organization, as of this statement.
 
-use std::rc::Rc;
-
-use crate::model::Id;
 use crate::model::error::{Error, Kind, Result};
 use crate::model::folders::FolderSet;
 use crate::model::grants::{Environment, Member, Standing, Status};
+use crate::model::id::{EnvironmentId, FolderId, MemberId};
 use crate::model::level::Level;
 use crate::model::text::quoted;
 use crate::model::tree::MAX_DEPTH;
 use crate::pg::moment::Moment;
 use crate::store::{Organization, locations};
+use std::rc::Rc;
 
 #[derive(Clone)]
 pub struct OrganizationMember {
     pub organization: Rc<Organization>,
-    pub record: Rc<Member>,
+    /// Private, so that every question about the member goes through [`Self::standing`].
+    record: Rc<Member>,
 }
 
 impl OrganizationMember {
-    pub fn of_id(organization: Rc<Organization>, id: Id) -> Self {
+    pub fn of_id(organization: Rc<Organization>, id: MemberId) -> Self {
         let record = organization.member(id).unwrap_or_else(|| Rc::new(Member::removed(id)));
         Self { organization, record }
     }
 
     pub fn named(organization: Rc<Organization>, name: &str) -> Option<Self> {
         Some(Self { record: organization.member_named(name)?, organization })
+    }
+
+    pub fn id(&self) -> MemberId {
+        self.record.id
+    }
+
+    pub fn email(&self) -> &str {
+        &self.record.email
+    }
+
+    pub fn status(&self) -> Status {
+        self.record.status
     }
 
     pub fn standing(&self) -> Standing<'_> {
@@ -41,12 +53,12 @@ impl OrganizationMember {
     }
 
     /// Whether a folder that the member sees is not read-only for them.
-    pub fn may_write_in(&self, env: &Environment, folder: Id) -> bool {
+    pub fn may_write_in(&self, env: &Environment, folder: FolderId) -> bool {
         let writable = || self.standing().folders_at(Level::Edit, env, &*self.organization);
         !env.secure_folders || self.finds(&writable(), env.id, Some(folder))
     }
 
-    pub fn demand_writable(&self, deed: &str, env: &Environment, folder: Id) -> Result<()> {
+    pub fn demand_writable(&self, deed: &str, env: &Environment, folder: FolderId) -> Result<()> {
         if self.may_write_in(env, folder) {
             return Ok(());
         }
@@ -55,8 +67,8 @@ impl OrganizationMember {
 
     /// As [`FolderSet::contains`], with the folders that the running statement has created. Each of
     /// those starts with its parent's access list.
-    pub fn finds(&self, visible: &FolderSet, env: Id, folder: Option<Id>) -> bool {
-        let parent = |folder: &Id| locations::parent_of_new_folder(env, *folder);
+    pub fn finds(&self, visible: &FolderSet, env: EnvironmentId, folder: Option<FolderId>) -> bool {
+        let parent = |folder: &FolderId| locations::parent_of_new_folder(env, *folder);
         visible.contains(folder)
             || std::iter::successors(folder, parent)
                 .take(MAX_DEPTH)
@@ -67,7 +79,7 @@ impl OrganizationMember {
     pub fn finds_all(
         &self,
         env: &Environment,
-        folders: impl IntoIterator<Item = Option<Id>>,
+        folders: impl IntoIterator<Item = Option<FolderId>>,
     ) -> bool {
         let visible = self.contents(env);
         folders.into_iter().all(|folder| self.finds(&visible, env.id, folder))
@@ -76,7 +88,7 @@ impl OrganizationMember {
     /// The environment of a folder, if the folder exists and `view` of that environment has it.
     pub fn locate(
         &self,
-        folder: Id,
+        folder: FolderId,
         view: impl FnOnce(&Environment) -> FolderSet,
     ) -> Option<&Environment> {
         let env = self.organization.environment(locations::folder_location(folder)?.environment)?;
@@ -84,7 +96,7 @@ impl OrganizationMember {
     }
 
     /// The environment of a folder that the member sees.
-    pub fn visible_folder(&self, folder: Id) -> Option<&Environment> {
+    pub fn visible_folder(&self, folder: FolderId) -> Option<&Environment> {
         self.locate(folder, |env| self.folders(env))
     }
 

@@ -15,10 +15,10 @@ use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
 pub use self::member::{OrganizationMember, not_active};
 use crate::cluster::{self, Session};
-use crate::model::Id;
 use crate::model::error::{Error, Kind, Result};
 use crate::model::folders::FolderSet;
 use crate::model::grants::Environment;
+use crate::model::id::{MemberId, OrganizationId};
 use crate::model::identity::{Identity, Proof};
 use crate::pg::errors::raise;
 use crate::pg::maintenance::Maintenance;
@@ -215,7 +215,7 @@ impl Caller {
     }
 
     /// For the audit log, which must not fail when the change being logged ends the identity.
-    pub fn acting_member_id(self) -> Option<Id> {
+    pub fn acting_member_id(self) -> Option<MemberId> {
         self.identity.map(|identity| identity.member)
     }
 
@@ -273,7 +273,7 @@ impl Caller {
     }
 
     /// The organization that an `org` argument means, or `None` if there is no such one.
-    pub fn find_organization(self, name: Option<&str>) -> Result<Option<Id>> {
+    pub fn find_organization(self, name: Option<&str>) -> Result<Option<OrganizationId>> {
         if let (None, Some(identity)) = (name, self.identity) {
             return Ok(Some(identity.organization));
         }

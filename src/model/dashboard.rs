@@ -1,9 +1,8 @@
 //! What the Action Flows page shows a member.
-
-use super::Id;
 use super::catalogue::ACTION_FLOW;
 use super::folders::AccessLists;
 use super::grants::{Environment, Standing};
+use super::id::FolderId;
 use super::level::Level;
 use super::writes::FolderChange;
 
@@ -31,7 +30,7 @@ impl Standing<'_> {
     pub fn dashboard(
         self,
         env: &Environment,
-        folder: Option<Id>,
+        folder: Option<FolderId>,
         lists: &dyn AccessLists,
     ) -> Dashboard {
         let may = |change| self.may_change_folder(change, env).is_ok();

@@ -5,25 +5,25 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
+use super::Timestamp;
 use super::catalogue::FOLDER;
 use super::error::{Error, Result};
-use super::grants::{Environment, Member, NEVER, Status, place};
+use super::grants::{Environment, Member, NEVER, Standing, Status, place};
+use super::id::MemberId;
 use super::level::Level;
 use super::resources::Resources;
 use super::state::OrganizationState;
 use super::text::quoted;
-use super::{Id, Timestamp};
 
 pub struct Change<'a> {
     pub deed: &'a str,
-    /// As they were before the change.
-    pub actor: &'a Member,
+    /// As they were before the change, at the time of it.
+    pub actor: Standing<'a>,
     pub before: &'a OrganizationState,
     pub after: &'a OrganizationState,
     /// Someone who counts as given all that they hold, besides those for whom the states show it.
-    pub handed_over: Option<Id>,
+    pub handed_over: Option<MemberId>,
     pub resources: &'a Resources,
-    pub now: Timestamp,
 }
 
 /// One environment before and after the change, or `None` for all that will ever exist.
@@ -34,7 +34,7 @@ impl Change<'_> {
         let places = self.places();
         for (before, after) in places.iter().flatten() {
             if before.secure_folders && !after.secure_folders {
-                self.actor.at(self.now).demand(self.deed, &FOLDER, Level::Admin, Some(before))?;
+                self.actor.demand(self.deed, &FOLDER, Level::Admin, Some(before))?;
             }
         }
         for (id, member) in &self.after.members {
@@ -43,7 +43,7 @@ impl Change<'_> {
             let earlier = self.before.members.get(id).filter(is_kept);
             let was = earlier.map_or_else(|| Member::removed(*id), |earlier| awake(earlier));
             let is = awake(member);
-            for time in self.turning_points([self.actor, &was, &is]) {
+            for time in self.turning_points([self.actor.member, &was, &is]) {
                 if let Some(gift) =
                     places.iter().find_map(|place| self.excess(&was, &is, place, time))
                 {
@@ -72,7 +72,8 @@ impl Change<'_> {
     fn turning_points(&self, members: [&Member; 3]) -> BTreeSet<Timestamp> {
         let expiries =
             members.into_iter().flat_map(|member| &member.memberships).map(|own| own.expires_at);
-        expiries.filter(|time| (self.now..NEVER).contains(time)).chain([self.now]).collect()
+        let now = self.actor.time;
+        expiries.filter(|time| (now..NEVER).contains(time)).chain([now]).collect()
     }
 
     /// Something that the member has now, and that neither they nor the actor had.
@@ -106,8 +107,8 @@ impl Change<'_> {
     }
 
     fn refusal(&self, gift: &str, time: Timestamp) -> Error {
-        let actor = quoted(&self.actor.email);
-        let detail = if time == self.now {
+        let actor = quoted(&self.actor.member.email);
+        let detail = if time == self.actor.time {
             format!("It would give {gift}, which member {actor} lacks.")
         } else {
             format!("It would give {gift} for longer than member {actor} holds it.")

@@ -6,10 +6,10 @@ use super::catalogue::FOLDER;
 use super::error::Error;
 use super::folders::{AccessLists, FolderSet, bypass_permissions};
 use super::grants::{Environment, Group, Obstacle, Path, Standing, Status, place};
+use super::id::{EnvironmentId, FolderId, FolderIds, GroupId};
 use super::level::Level;
 use super::resource::Resource;
 use super::text::quoted;
-use super::{Id, IdSet};
 
 pub struct Reason {
     pub granted: bool,
@@ -72,7 +72,7 @@ impl<'a> Standing<'a> {
     /// Why the member sees a folder of `env`, or doesn't. It names no folder.
     pub fn explain_folder(
         self,
-        folder: Id,
+        folder: FolderId,
         env: &Environment,
         lists: &dyn AccessLists,
     ) -> Vec<Reason> {
@@ -103,7 +103,7 @@ impl<'a> Standing<'a> {
     /// The groups that give the member a folder of `env`: none if they don't see it.
     pub fn groups_showing(
         self,
-        folder: Id,
+        folder: FolderId,
         env: &Environment,
         lists: &dyn AccessLists,
     ) -> Vec<&'a Group> {
@@ -124,7 +124,7 @@ impl<'a> Standing<'a> {
     pub fn read_only(
         self,
         deed: &str,
-        folder: Id,
+        folder: FolderId,
         env: &Environment,
         lists: &dyn AccessLists,
     ) -> Error {
@@ -153,7 +153,7 @@ impl<'a> Standing<'a> {
 
     fn explain_listing(
         self,
-        folder: Id,
+        folder: FolderId,
         env: &Environment,
         lists: &dyn AccessLists,
     ) -> Vec<Reason> {
@@ -214,15 +214,15 @@ impl<'a> Standing<'a> {
     }
 }
 
-fn is_listed(group: &Group, folder: Id, env: &Environment, lists: &dyn AccessLists) -> bool {
+fn is_listed(group: &Group, folder: FolderId, env: &Environment, lists: &dyn AccessLists) -> bool {
     lists.listing(env.id, &[group.id], Level::View).contains(&folder)
 }
 
 /// The access lists of one folder, so that asking about each member merges no whole lists.
-struct OneFolder<'a>(Id, &'a dyn AccessLists);
+struct OneFolder<'a>(FolderId, &'a dyn AccessLists);
 
 impl AccessLists for OneFolder<'_> {
-    fn listing(&self, env: Id, groups: &[Id], level: Level) -> Rc<IdSet> {
+    fn listing(&self, env: EnvironmentId, groups: &[GroupId], level: Level) -> Rc<FolderIds> {
         let Self(folder, lists) = self;
         let is_listed =
             groups.iter().any(|group| lists.listing(env, &[*group], level).contains(folder));

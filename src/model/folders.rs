@@ -4,36 +4,32 @@ use std::rc::Rc;
 
 use super::catalogue::{ACTION_FLOW, FOLDER};
 use super::grants::{Environment, Standing};
+use super::id::{EnvironmentId, FolderId, FolderIds, GroupId};
 use super::level::Level;
 use super::resource::Resource;
-use super::{Id, IdSet};
 
 /// Where the rules get access lists from.
 pub trait AccessLists {
     /// The folders of the environment that list any of the groups, at that level or above.
-    fn listing(&self, env: Id, groups: &[Id], level: Level) -> Rc<IdSet>;
+    fn listing(&self, env: EnvironmentId, groups: &[GroupId], level: Level) -> Rc<FolderIds>;
 }
 
 /// Some of one environment's folders.
 #[derive(Clone, Debug)]
 pub enum FolderSet {
     Nothing,
-    Only(Rc<IdSet>),
+    Only(Rc<FolderIds>),
     /// Every folder, and what is in no folder.
     Everything,
 }
 
 impl FolderSet {
-    pub fn all_if(condition: bool) -> Self {
-        if condition { Self::Everything } else { Self::Nothing }
-    }
-
     pub fn is_everything(&self) -> bool {
         matches!(self, Self::Everything)
     }
 
     /// `None` stands for the unfiled rows.
-    pub fn contains(&self, folder: Option<Id>) -> bool {
+    pub fn contains(&self, folder: Option<FolderId>) -> bool {
         match self {
             Self::Nothing => false,
             Self::Only(folders) => folder.is_some_and(|folder| folders.contains(&folder)),
@@ -42,7 +38,7 @@ impl FolderSet {
     }
 
     /// The folders that are visible by being listed.
-    pub fn listed(&self) -> impl Iterator<Item = Id> {
+    pub fn listed(&self) -> impl Iterator<Item = FolderId> {
         let folders = if let Self::Only(folders) = self { Some(folders.iter()) } else { None };
         folders.into_iter().flatten().copied()
     }
@@ -74,7 +70,8 @@ impl Standing<'_> {
         {
             FolderSet::Everything
         } else if self.holds(&FOLDER, Level::View, Some(env)) {
-            let groups: Vec<Id> = self.groups(&FOLDER, Some(env)).map(|group| group.id).collect();
+            let groups: Vec<GroupId> =
+                self.groups(&FOLDER, Some(env)).map(|group| group.id).collect();
             FolderSet::Only(lists.listing(env.id, &groups, entry))
         } else {
             FolderSet::Nothing

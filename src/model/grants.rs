@@ -2,17 +2,18 @@
 
 use std::rc::Rc;
 
+use super::Timestamp;
 use super::catalogue::{ADMINISTRATION, CARD_TEMPLATE, ENVIRONMENT, OVERRIDE_CARD_APPROVAL};
 use super::error::{Error, Result};
+use super::id::{EnvironmentId, GroupId, MemberId};
 use super::level::Level;
 use super::resource::{Resource, Scope};
 use super::resources::Resources;
 use super::text::quoted;
-use super::{Id, Timestamp};
 
 #[derive(Clone, Debug)]
 pub struct Environment {
-    pub id: Id,
+    pub id: EnvironmentId,
     pub name: String,
     pub external_id: Option<String>,
     pub active: bool,
@@ -28,10 +29,10 @@ pub struct Role {
 
 #[derive(Debug)]
 pub struct Group {
-    pub id: Id,
+    pub id: GroupId,
     pub name: String,
     pub all_environments: bool,
-    pub environments: Vec<Id>,
+    pub environments: Vec<EnvironmentId>,
     pub roles: Vec<Rc<Role>>,
 }
 
@@ -69,7 +70,7 @@ impl Status {
 
 #[derive(Clone, Debug)]
 pub struct Member {
-    pub id: Id,
+    pub id: MemberId,
     pub email: Box<str>,
     pub external_id: Option<Box<str>>,
     pub status: Status,
@@ -77,7 +78,7 @@ pub struct Member {
 }
 
 impl Member {
-    pub fn removed(id: Id) -> Self {
+    pub fn removed(id: MemberId) -> Self {
         Self {
             id,
             email: format!("#{id}").into(),
@@ -89,11 +90,6 @@ impl Member {
 
     pub fn at(&self, time: Timestamp) -> Standing<'_> {
         Standing { member: self, time }
-    }
-
-    /// Can give anyone anything, and will always be able to.
-    pub fn is_administrator(&self) -> bool {
-        ADMINISTRATION.iter().all(|resource| self.at(IN_THE_END).holds(resource, Level::Edit, None))
     }
 }
 
@@ -122,14 +118,24 @@ impl Path<'_> {
     }
 }
 
-/// A member at one time.
+/// A member at one time. Every question about what they hold is put to this, so that whatever limits it
+/// limits all the answers.
 #[derive(Clone, Copy)]
 pub struct Standing<'a> {
-    pub member: &'a Member,
-    pub time: Timestamp,
+    pub(super) member: &'a Member,
+    pub(super) time: Timestamp,
 }
 
 impl<'a> Standing<'a> {
+    pub(super) fn at(self, time: Timestamp) -> Self {
+        Self { time, ..self }
+    }
+
+    /// Can give anyone anything, and will always be able to.
+    pub fn is_administrator(self) -> bool {
+        ADMINISTRATION.iter().all(|resource| self.at(IN_THE_END).holds(resource, Level::Edit, None))
+    }
+
     pub fn obstacle(
         self,
         membership: &Membership,
@@ -211,7 +217,7 @@ impl<'a> Standing<'a> {
         resources.iter().filter_map(move |resource| Some((resource, self.level(resource, env)?)))
     }
 
-    pub fn can_approve(self, group: Id, env: Option<&Environment>) -> bool {
+    pub fn can_approve(self, group: GroupId, env: Option<&Environment>) -> bool {
         self.holds(&OVERRIDE_CARD_APPROVAL, Level::Admin, env)
             || self.holds(&CARD_TEMPLATE, Level::View, env)
                 && self.groups(&CARD_TEMPLATE, env).any(|own| own.id == group)

@@ -1,8 +1,7 @@
 //! Whom a connection has said that it is acting for, and how that was proved.
 
+use super::id::{MemberId, OrganizationId, TrustId};
 use serde::{Deserialize, Serialize};
-
-use super::Id;
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Proof {
@@ -10,14 +9,14 @@ pub enum Proof {
     Application,
     Token {
         expires: f64,
-        trust: Id,
+        trust: TrustId,
     },
     Login,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Identity {
-    pub organization: Id,
-    pub member: Id,
+    pub organization: OrganizationId,
+    pub member: MemberId,
     pub proof: Proof,
 }

@@ -5,8 +5,6 @@ use std::rc::Rc;
 
 use uuid::Uuid;
 
-use super::Id;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RowKey<'a> {
     Int(i64),
@@ -54,7 +52,7 @@ impl ExternalId {
 #[derive(Clone)]
 pub enum KeyValue {
     Null,
-    Id(Id),
+    Id(i64),
     External(Rc<ExternalId>),
 }
 

@@ -8,6 +8,7 @@ pub mod escalation;
 pub mod explain;
 pub mod folders;
 pub mod grants;
+pub mod id;
 pub mod identity;
 pub mod key;
 pub mod level;
@@ -21,12 +22,6 @@ mod tests;
 pub mod text;
 pub mod tree;
 pub mod writes;
-
-/// The id of a row.
-pub type Id = i64;
-
-/// A set of row ids.
-pub type IdSet = rustc_hash::FxHashSet<Id>;
 
 /// Microseconds since an epoch. The rules only compare them.
 pub type Timestamp = i64;

@@ -3,24 +3,25 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
+use super::Timestamp;
 use super::catalogue::ACTION_FLOW;
 use super::folders::FolderSet;
 use super::grants::{Environment, Member, Standing};
+use super::id::{EnvironmentId, FolderId, MemberId};
 use super::level::Level;
 use super::resource::Scope;
 use super::resources::Resources;
 use super::state::OrganizationState;
 use super::text::fold;
 use super::tree::{Path, tree};
-use super::{Id, Timestamp};
 
 pub struct Difference {
     pub member: String,
     /// Its id and name. `None` for an organization-scoped resource.
-    pub environment: Option<(Id, String)>,
+    pub environment: Option<(EnvironmentId, String)>,
     /// A folder's path follows these words.
     words: String,
-    pub folder: Option<(Id, Rc<Path>)>,
+    pub folder: Option<(FolderId, Rc<Path>)>,
     pub before: Option<Level>,
     pub after: Option<Level>,
 }
@@ -35,14 +36,14 @@ impl Difference {
 
 /// One environment in both states. Each pair here is `[before, after]`.
 struct EnvironmentDiff {
-    id: Id,
+    id: EnvironmentId,
     name: String,
     env: [Option<Environment>; 2],
     /// The path of each folder, and whether it exists.
-    folders: BTreeMap<Id, (Rc<Path>, [bool; 2])>,
-    created_or_deleted: Vec<Id>,
+    folders: BTreeMap<FolderId, (Rc<Path>, [bool; 2])>,
+    created_or_deleted: Vec<FolderId>,
     /// The folders with a read-only entry. In the others, whoever sees them may make changes.
-    partly_read_only: BTreeSet<Id>,
+    partly_read_only: BTreeSet<FolderId>,
 }
 
 pub struct Preview {
@@ -64,7 +65,7 @@ impl Found<'_> {
         &mut self,
         diff: Option<&EnvironmentDiff>,
         words: &str,
-        folder: Option<(Id, Rc<Path>)>,
+        folder: Option<(FolderId, Rc<Path>)>,
         [before, after]: [Option<Level>; 2],
     ) {
         if before != after {
@@ -77,7 +78,7 @@ impl Found<'_> {
 
 impl Preview {
     pub fn new(states: [OrganizationState; 2], resources: Rc<Resources>, now: Timestamp) -> Self {
-        let ids: BTreeSet<Id> =
+        let ids: BTreeSet<EnvironmentId> =
             states.iter().flat_map(|state| &state.environments).map(|env| env.id).collect();
         let mut environments: Vec<_> =
             ids.into_iter().map(|id| EnvironmentDiff::new(id, &states)).collect();
@@ -86,7 +87,7 @@ impl Preview {
     }
 
     /// With a folder, leaves out every other target.
-    pub fn only(mut self, folder: Option<Id>) -> Self {
+    pub fn only(mut self, folder: Option<FolderId>) -> Self {
         if let Some(folder) = folder {
             self.is_one_folder = true;
             self.environments.retain_mut(|diff| {
@@ -100,14 +101,14 @@ impl Preview {
     /// One member at a time, because all together may not fit in memory.
     pub fn differences(self) -> impl Iterator<Item = Difference> {
         let everyone = self.states.iter().flat_map(|state| state.members.values());
-        let emails: BTreeMap<Id, String> =
+        let emails: BTreeMap<MemberId, String> =
             everyone.map(|member| (member.id, member.email.to_string())).collect();
-        let mut members: Vec<(Id, String)> = emails.into_iter().collect();
+        let mut members: Vec<(MemberId, String)> = emails.into_iter().collect();
         members.sort_by_cached_key(|(_, email)| fold(email));
         members.into_iter().flat_map(move |(id, email)| self.of_member(id, &email))
     }
 
-    fn of_member(&self, id: Id, email: &str) -> Vec<Difference> {
+    fn of_member(&self, id: MemberId, email: &str) -> Vec<Difference> {
         let nobody = Member::removed(id);
         let standings = self
             .states
@@ -149,9 +150,9 @@ impl Preview {
 type Side<'a> = Option<(Standing<'a>, &'a Environment, &'a OrganizationState)>;
 
 impl EnvironmentDiff {
-    fn new(id: Id, states: &[OrganizationState; 2]) -> Self {
+    fn new(id: EnvironmentId, states: &[OrganizationState; 2]) -> Self {
         let env = states.each_ref().map(|state| state.environment(id).cloned());
-        let mut folders: BTreeMap<Id, (Rc<Path>, [bool; 2])> = BTreeMap::new();
+        let mut folders: BTreeMap<FolderId, (Rc<Path>, [bool; 2])> = BTreeMap::new();
         for (side, state) in states.iter().enumerate() {
             for node in tree(state.folders.get(&id).cloned().unwrap_or_default()) {
                 folders.entry(node.folder.id).or_insert((node.path, [false; 2])).1[side] = true;
@@ -202,12 +203,13 @@ impl EnvironmentDiff {
     }
 
     /// The folders that can differ, so that a member who is not affected costs little.
-    fn candidates(&self, [before, after]: &[FolderSet; 2]) -> Vec<Id> {
+    fn candidates(&self, [before, after]: &[FolderSet; 2]) -> Vec<FolderId> {
         match (before.is_everything(), after.is_everything()) {
             (true, true) => self.created_or_deleted.clone(),
             (false, false) => {
-                let in_one = |id: &Id| before.contains(Some(*id)) != after.contains(Some(*id));
-                let ids: BTreeSet<Id> =
+                let in_one =
+                    |id: &FolderId| before.contains(Some(*id)) != after.contains(Some(*id));
+                let ids: BTreeSet<FolderId> =
                     before.listed().chain(after.listed()).filter(in_one).collect();
                 ids.into_iter().collect()
             }

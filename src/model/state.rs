@@ -6,34 +6,33 @@ use rustc_hash::FxHashMap;
 
 use super::folders::AccessLists;
 use super::grants::{Environment, Member};
+use super::id::{EnvironmentId, FolderId, FolderIds, GroupId, MemberId};
 use super::level::Level;
 use super::tree::Folder;
-use super::{Id, IdSet};
 
 #[derive(Clone, Default)]
 pub struct OrganizationState {
     pub environments: Vec<Environment>,
-    pub members: FxHashMap<Id, Rc<Member>>,
-    /// By environment.
-    pub folders: FxHashMap<Id, Vec<Folder>>,
-    /// The folders that list a group with at least a level, by environment, group and level.
-    lists: FxHashMap<(Id, Id, Level), IdSet>,
+    pub members: FxHashMap<MemberId, Rc<Member>>,
+    pub folders: FxHashMap<EnvironmentId, Vec<Folder>>,
+    /// The folders that list a group with at least a level.
+    lists: FxHashMap<(EnvironmentId, GroupId, Level), FolderIds>,
 }
 
 impl OrganizationState {
-    pub fn environment(&self, id: Id) -> Option<&Environment> {
+    pub fn environment(&self, id: EnvironmentId) -> Option<&Environment> {
         self.environments.iter().find(|env| env.id == id)
     }
 
     /// Puts a group on a folder's access list.
-    pub fn list(&mut self, env: Id, group: Id, folder: Id, entry: Level) {
+    pub fn list(&mut self, env: EnvironmentId, group: GroupId, folder: FolderId, entry: Level) {
         for level in [Level::View, Level::Edit].into_iter().filter(|level| *level <= entry) {
             self.lists.entry((env, group, level)).or_default().insert(folder);
         }
     }
 
     /// The folders that have a read-only entry.
-    pub fn partly_read_only(&self, env: Id) -> impl Iterator<Item = Id> {
+    pub fn partly_read_only(&self, env: EnvironmentId) -> impl Iterator<Item = FolderId> {
         let lists = self
             .lists
             .iter()
@@ -49,7 +48,7 @@ impl OrganizationState {
 }
 
 impl AccessLists for OrganizationState {
-    fn listing(&self, env: Id, groups: &[Id], level: Level) -> Rc<IdSet> {
+    fn listing(&self, env: EnvironmentId, groups: &[GroupId], level: Level) -> Rc<FolderIds> {
         let lists = groups.iter().filter_map(|group| self.lists.get(&(env, *group, level)));
         Rc::new(lists.flatten().copied().collect())
     }

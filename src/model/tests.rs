@@ -5,15 +5,15 @@ use std::rc::Rc;
 use super::catalogue::{ACTION_FLOW, ADMINISTRATION, ENVIRONMENT, FOLDER, ROLE};
 use super::folders::{AccessLists, FolderSet};
 use super::grants::{Environment, Group, Member, Membership, NEVER, Obstacle, Role, Status};
+use super::id::{EnvironmentId, FolderId, FolderIds, GroupId, MemberId};
 use super::level::Level::{self, Admin, Edit, View};
 use super::resource::Resource;
 use super::resources::{Resources, custom_key};
 use super::tree::{Folder, split_path, tree};
-use super::{Id, IdSet};
 
-fn environment(id: Id) -> Environment {
+fn environment(id: i64) -> Environment {
     Environment {
-        id,
+        id: EnvironmentId(id),
         name: format!("env {id}"),
         external_id: None,
         active: true,
@@ -22,35 +22,40 @@ fn environment(id: Id) -> Environment {
 }
 
 /// With no environments named, the group has them all.
-fn membership(id: Id, environments: &[Id], levels: &[(&Resource, Level)]) -> Membership {
+fn membership(id: i64, environments: &[i64], levels: &[(&Resource, Level)]) -> Membership {
     let levels =
         levels.iter().map(|(resource, level)| (resource.key.to_string(), *level)).collect();
     let group = Group {
-        id,
+        id: GroupId(id),
         name: format!("group {id}"),
         all_environments: environments.is_empty(),
-        environments: environments.to_vec(),
+        environments: environments.iter().copied().map(EnvironmentId).collect(),
         roles: vec![Rc::new(Role { name: format!("role {id}"), levels })],
     };
     Membership { group: Rc::new(group), expires_at: NEVER }
 }
 
 fn member<const N: usize>(memberships: [Membership; N]) -> Member {
-    Member { status: Status::Active, memberships: memberships.into(), ..Member::removed(1) }
+    Member {
+        status: Status::Active,
+        memberships: memberships.into(),
+        ..Member::removed(MemberId(1))
+    }
 }
 
 /// Each group is on the list of the folder with its id. Only group 2 may write there.
 struct Lists;
 
 impl AccessLists for Lists {
-    fn listing(&self, _: Id, groups: &[Id], level: Level) -> Rc<IdSet> {
-        Rc::new(groups.iter().copied().filter(|group| level == View || *group == 2).collect())
+    fn listing(&self, _: EnvironmentId, groups: &[GroupId], level: Level) -> Rc<FolderIds> {
+        let listed = groups.iter().filter(|group| level == View || **group == GroupId(2));
+        Rc::new(listed.map(|group| FolderId(group.0)).collect())
     }
 }
 
 /// Of the unfiled rows, which are 0, and folders 1 to 3.
-fn among(folders: &FolderSet) -> Vec<Id> {
-    (0..=3).filter(|id| folders.contains(Some(*id).filter(|id| *id > 0))).collect()
+fn among(folders: &FolderSet) -> Vec<i64> {
+    (0..=3).filter(|id| folders.contains(Some(*id).filter(|id| *id > 0).map(FolderId))).collect()
 }
 
 #[test]
@@ -59,7 +64,7 @@ fn the_highest_level_counts_and_only_where_its_group_does() {
         membership(1, &[], &[(&ACTION_FLOW, View)]),
         membership(2, &[1], &[(&ACTION_FLOW, Edit)]),
     ]);
-    let level = |env: Option<Id>| ana.at(0).level(&ACTION_FLOW, env.map(environment).as_ref());
+    let level = |env: Option<i64>| ana.at(0).level(&ACTION_FLOW, env.map(environment).as_ref());
     assert_eq!([Some(1), Some(2), None].map(level), [Some(Edit), Some(View), Some(View)]);
     assert_eq!(ana.at(0).level(&FOLDER, None), None);
 }
@@ -90,11 +95,13 @@ fn each_obstacle_is_named() {
 #[test]
 fn an_administrator_holds_all_three_permissions_for_good() {
     let all = ADMINISTRATION.map(|resource| (resource, Edit));
-    assert!(member([membership(1, &[], &all)]).is_administrator());
-    assert!(!member([membership(1, &[], &all[1..])]).is_administrator());
-    assert!(!member([membership(1, &[1], &all)]).is_administrator());
+    assert!(member([membership(1, &[], &all)]).at(0).is_administrator());
+    assert!(!member([membership(1, &[], &all[1..])]).at(0).is_administrator());
+    assert!(!member([membership(1, &[1], &all)]).at(0).is_administrator());
     assert!(
-        !member([Membership { expires_at: 10, ..membership(1, &[], &all) }]).is_administrator()
+        !member([Membership { expires_at: 10, ..membership(1, &[], &all) }])
+            .at(0)
+            .is_administrator()
     );
 }
 
@@ -122,8 +129,13 @@ fn a_list_shows_nothing_without_a_folder_level_and_folder_admin_needs_no_list() 
 
 #[test]
 fn a_child_of_a_hidden_folder_is_a_root() {
-    let folders = [(1, None, "b"), (2, Some(1), "Z"), (3, Some(1), "a"), (4, Some(9), "A")]
-        .map(|(id, parent, name)| Folder { id, parent, name: name.to_owned() });
+    let folders = [(1, None, "b"), (2, Some(1), "Z"), (3, Some(1), "a"), (4, Some(9), "A")].map(
+        |(id, parent, name)| Folder {
+            id: FolderId(id),
+            parent: parent.map(FolderId),
+            name: name.to_owned(),
+        },
+    );
     let paths: Vec<String> =
         tree(folders.into()).into_iter().map(|node| node.path.to_string()).collect();
     assert_eq!(paths, ["A", "b", "b/a", "b/Z"]);

@@ -6,16 +6,16 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::error::{Error, Kind, Result};
+use super::id::{FolderId, FolderIds};
 use super::names::check_length;
 use super::text::fold;
-use super::{Id, IdSet};
 
 pub const MAX_DEPTH: usize = 32;
 
 #[derive(Clone, Debug)]
 pub struct Folder {
-    pub id: Id,
-    pub parent: Option<Id>,
+    pub id: FolderId,
+    pub parent: Option<FolderId>,
     pub name: String,
 }
 
@@ -42,9 +42,9 @@ pub struct Node {
 /// Each folder before its children, and siblings by name.
 pub fn tree(mut folders: Vec<Folder>) -> Vec<Node> {
     folders.sort_by_cached_key(|folder| std::cmp::Reverse((fold(&folder.name), folder.id)));
-    let shown: IdSet = folders.iter().map(|folder| folder.id).collect();
+    let shown: FolderIds = folders.iter().map(|folder| folder.id).collect();
 
-    let mut children: FxHashMap<Option<Id>, Vec<Folder>> = FxHashMap::default();
+    let mut children: FxHashMap<Option<FolderId>, Vec<Folder>> = FxHashMap::default();
     for mut folder in folders {
         folder.parent = folder.parent.filter(|parent| shown.contains(parent));
         children.entry(folder.parent).or_default().push(folder);

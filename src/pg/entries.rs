@@ -10,14 +10,13 @@ use super::moment;
 use super::scan::{Index, Key, Lookup, begin};
 use super::table::Table;
 use super::value::wrong_type;
-use crate::model::Id;
 
 /// A condition on one of an index's leading `bigint` columns.
 #[derive(Clone, Copy)]
 pub enum Bound {
-    Below(Id),
-    Equal(Id),
-    Above(Id),
+    Below(i64),
+    Equal(i64),
+    Above(i64),
 }
 
 // These run for each index entry, so they are guarded by the batch.
@@ -67,7 +66,7 @@ impl Index<'_> {
     pub fn each_id(
         self,
         ranges: &mut dyn Iterator<Item = Vec<Bound>>,
-        mut visit: impl FnMut(Id) -> bool,
+        mut visit: impl FnMut(i64) -> bool,
     ) -> bool {
         let Lookup { index, table, snapshot } = self.open(moment::active_snapshot());
         let columns: Vec<Oid> =
@@ -102,7 +101,7 @@ impl Index<'_> {
                                 let (mut values, mut nulls) =
                                     ([pg_sys::Datum::null(); 3], [false; 3]);
                                 read_entry(scan, &mut values[..columns.len()], &mut nulls);
-                                batch[count] = values[columns.len() - 1].value() as Id;
+                                batch[count] = values[columns.len() - 1].value() as i64;
                                 count += 1;
                             }
                         }
@@ -151,10 +150,10 @@ impl Bound {
     fn key(self, index: &PgRelation, column: i16) -> ScanKeyData {
         let (id, strategy, function) = match self {
             Self::Below(id) => (id, pg_sys::BTLessStrategyNumber, pg_sys::F_INT8LT),
-            Self::Equal(id) => return Key::Id(id).equals(index, column),
+            Self::Equal(id) => return Key::Int(id).equals(index, column),
             Self::Above(id) => (id, pg_sys::BTGreaterStrategyNumber, pg_sys::F_INT8GT),
         };
-        let mut key = Key::Id(id).equals(index, column);
+        let mut key = Key::Int(id).equals(index, column);
         // SAFETY: the function compares the type that `equals` has checked.
         unsafe {
             pg_sys::ScanKeyInit(&mut key, column, strategy as u16, function.into(), id.into())

@@ -11,7 +11,6 @@ use super::errors::raise;
 use super::table::Table;
 use super::value::wrong_type;
 use super::{catalog, moment};
-use crate::model::Id;
 use crate::model::error::{Error, Kind};
 
 unsafe extern "C-unwind" {
@@ -153,18 +152,18 @@ pub fn delete_if_free(table: &CStr, mut row: ItemPointerData) {
     }
 }
 
-pub fn next_id(table: &CStr) -> Id {
+pub fn next_id(table: &CStr) -> i64 {
     let oid = oid_of(&suffixed(table, "_id_seq"));
     // SAFETY: the guard catches any error that Postgres raises.
     unsafe { pg_sys::ffi::pg_guard_ffi_boundary(|| nextval_internal(oid, false)) }
 }
 
 /// Keeps a table's sequence from giving out an id that was just chosen by hand.
-pub fn skip_past(table: &CStr, id: Id) {
+pub fn skip_past(table: &CStr, id: i64) {
     let oid = Some(Datum::from(oid_of(&suffixed(table, "_id_seq"))));
     // SAFETY: the arguments and results have the types that these functions declare.
     unsafe {
-        let set = |value: Id, is_used: bool| {
+        let set = |value: i64, is_used: bool| {
             let arguments = [oid, Some(value.into()), Some(is_used.into())];
             direct_function_call::<i64>(pg_sys::setval3_oid, &arguments);
         };

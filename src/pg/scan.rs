@@ -14,12 +14,12 @@ use super::row::Row;
 use super::table::Table;
 use super::value::{Value, wrong_type};
 use super::{moment, relation};
-use crate::model::Id;
+use crate::model::id::Id;
 
 /// A value for one of an index's leading columns.
 #[derive(Clone, Copy)]
 pub enum Key<'a> {
-    Id(Id),
+    Int(i64),
     Oid(Oid),
     /// The column's collation must be "C".
     Text(&'a str),
@@ -183,9 +183,13 @@ impl Lookup {
 }
 
 impl Key<'_> {
+    pub fn id(id: impl Id) -> Self {
+        Self::Int(id.into())
+    }
+
     pub(super) fn equals(self, index: &PgRelation, column: i16) -> ScanKeyData {
         let (function, kind, value) = match self {
-            Key::Id(id) => (pg_sys::F_INT8EQ, pg_sys::INT8OID, id.into_datum()),
+            Key::Int(id) => (pg_sys::F_INT8EQ, pg_sys::INT8OID, id.into_datum()),
             Key::Oid(oid) => (pg_sys::F_OIDEQ, pg_sys::OIDOID, oid.into_datum()),
             Key::Text(text) => (pg_sys::F_TEXTEQ, pg_sys::TEXTOID, text.as_bytes().into_datum()),
         };

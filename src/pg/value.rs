@@ -11,8 +11,8 @@ use uuid::Uuid;
 
 use super::OrRaise;
 use super::errors::raise;
-use crate::model::Id;
 use crate::model::error::{Error, Kind};
+use crate::model::id::Id;
 use crate::model::key::RowKey;
 use crate::model::level::Level;
 use crate::model::names::check_entries;
@@ -72,6 +72,15 @@ impl<'row> Value<'row> {
         self.optional_int().unwrap_or_default()
     }
 
+    #[inline]
+    pub fn optional_id<T: Id>(self) -> Option<T> {
+        self.optional_int().map(T::from)
+    }
+
+    pub fn id<T: Id>(self) -> T {
+        self.int().into()
+    }
+
     pub fn oid(self) -> Option<Oid> {
         self.of(&[pg_sys::OIDOID, pg_sys::REGCLASSOID]).map(|datum| Oid::from(datum.value() as u32))
     }
@@ -119,12 +128,12 @@ impl<'row> Value<'row> {
     }
 
     /// The elements of a `bigint[]`, which is called `what` if it has too many.
-    pub fn ids(self, what: &str) -> Option<Vec<Option<Id>>> {
+    pub fn ids<T: Id>(self, what: &str) -> Option<Vec<Option<T>>> {
         let datum = self.of(&[pg_sys::INT8ARRAYOID])?;
         // SAFETY: the type was just checked.
-        let array = unsafe { Array::<Id>::from_datum(datum, false) }?;
+        let array = unsafe { Array::<i64>::from_datum(datum, false) }?;
         check_entries(what, array.len()).or_raise();
-        Some(array.iter().collect())
+        Some(array.iter().map(|id| id.map(T::from)).collect())
     }
 
     pub fn level(self) -> Option<Level> {

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use super::globals::Globals;
 use super::revision::{self, GLOBALS, Revision};
 use super::{Organization, memory};
-use crate::model::Id;
+use crate::model::id::OrganizationId;
 use crate::pg::moment::{self, Moment};
 use crate::pg::relation;
 
@@ -21,7 +21,7 @@ struct Entry<T> {
     checked: Moment,
 }
 
-type Entries<T> = RefCell<FxHashMap<Id, Entry<T>>>;
+type Entries<T> = RefCell<FxHashMap<OrganizationId, Entry<T>>>;
 
 thread_local! {
     static ORGANIZATIONS: Entries<Organization> = RefCell::default();
@@ -29,7 +29,7 @@ thread_local! {
 }
 
 /// An organization that does not exist is an empty one.
-pub fn organization(id: Id) -> Rc<Organization> {
+pub fn organization(id: OrganizationId) -> Rc<Organization> {
     ORGANIZATIONS.with(|entries| fresh(entries, id, || Organization::load(id)))
 }
 
@@ -37,7 +37,7 @@ pub fn globals() -> Rc<Globals> {
     GLOBAL_ENTRIES.with(|entries| fresh(entries, GLOBALS, Globals::default))
 }
 
-pub fn forget(organization: Id) {
+pub fn forget(organization: OrganizationId) {
     if organization == GLOBALS {
         GLOBAL_ENTRIES.take();
     }
@@ -50,7 +50,7 @@ fn forget_all() {
     GLOBAL_ENTRIES.take();
 }
 
-fn fresh<T>(entries: &Entries<T>, id: Id, load: impl FnOnce() -> T) -> Rc<T> {
+fn fresh<T>(entries: &Entries<T>, id: OrganizationId, load: impl FnOnce() -> T) -> Rc<T> {
     // The moment goes on, so that a running scan keeps what it has worked out.
     if memory::is_full() {
         forget_all();

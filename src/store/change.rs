@@ -4,16 +4,17 @@
 use std::cell::RefCell;
 
 use pgrx::pg_sys::{CommandId, SubTransactionId};
+use rustc_hash::FxHashSet;
 
 use crate::model::error::{Error, Kind, Result};
-use crate::model::{Id, IdSet};
+use crate::model::id::MemberId;
 use crate::pg::moment::Moment;
 use crate::pg::transaction;
 
 /// Who can have gained.
 #[derive(Clone)]
 pub enum Reach {
-    Members(IdSet),
+    Members(FxHashSet<MemberId>),
     Everyone,
 }
 
@@ -29,7 +30,7 @@ thread_local!(static OPEN: RefCell<Vec<OpenChange>> = const { RefCell::new(Vec::
 
 pub fn open() -> CommandId {
     let (since, subtransaction) = (Moment::now().command, transaction::subtransaction());
-    let reach = Reach::Members(IdSet::default());
+    let reach = Reach::Members(FxHashSet::default());
     OPEN.with_borrow_mut(|open| {
         open.push(OpenChange { since, reach, may_take: false, subtransaction })
     });
@@ -41,7 +42,7 @@ pub fn close() -> Result<OpenChange> {
 }
 
 /// A row was written that can give something: to one member, or to anyone.
-pub(super) fn note_gift(member: Option<Id>) {
+pub(super) fn note_gift(member: Option<MemberId>) {
     OPEN.with_borrow_mut(|open| {
         for change in open {
             match (&mut change.reach, member) {

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::tables::FLOW_IDS;
 use super::{Organization, locations};
 use crate::model::folders::FolderSet;
-use crate::model::{Id, IdSet};
+use crate::model::id::{EnvironmentId, FlowId, FolderId, FolderIds, Id};
 use crate::pg::entries::Bound::{Above, Below, Equal};
 use crate::pg::relation;
 
@@ -18,10 +18,10 @@ const MAX_REMEMBERED: usize = 100_000;
 const ENTRIES_PER_LOOKUP: usize = 100;
 
 #[derive(Default)]
-struct Answers(FxHashMap<Id, bool>);
+struct Answers<T>(FxHashMap<T, bool>);
 
-impl Answers {
-    fn get(&mut self, key: Id, look_up: impl FnOnce() -> bool) -> bool {
+impl<T: Id> Answers<T> {
+    fn get(&mut self, key: T, look_up: impl FnOnce() -> bool) -> bool {
         if self.0.len() >= MAX_REMEMBERED {
             self.0.clear();
         }
@@ -31,14 +31,19 @@ impl Answers {
 
 #[derive(Default)]
 pub struct FolderFinder {
-    own: Option<Rc<IdSet>>,
-    answers: Answers,
+    own: Option<Rc<FolderIds>>,
+    answers: Answers<FolderId>,
 }
 
 impl FolderFinder {
     /// Whether the folder exists, in another environment.
     #[inline]
-    pub fn is_elsewhere(&mut self, organization: &Organization, env: Id, folder: Id) -> bool {
+    pub fn is_elsewhere(
+        &mut self,
+        organization: &Organization,
+        env: EnvironmentId,
+        folder: FolderId,
+    ) -> bool {
         let is_own = self.own.as_ref().is_some_and(|own| own.contains(&folder));
         !is_own
             && self.answers.get(folder, || {
@@ -50,15 +55,15 @@ impl FolderFinder {
 
 /// A set that takes a bit for each id where they are close together, as a sequence's are.
 #[derive(Default)]
-struct Bits(FxHashMap<Id, u64>);
+struct Bits(FxHashMap<i64, u64>);
 
 impl Bits {
-    fn insert(&mut self, id: Id) {
+    fn insert(&mut self, FlowId(id): FlowId) {
         *self.0.entry(id >> 6).or_default() |= 1 << (id & 63);
     }
 
     #[inline]
-    fn contains(&self, id: Id) -> bool {
+    fn contains(&self, FlowId(id): FlowId) -> bool {
         self.0.get(&(id >> 6)).is_some_and(|word| word >> (id & 63) & 1 == 1)
     }
 }
@@ -78,7 +83,7 @@ enum Flows {
 #[derive(Default)]
 pub struct FlowFinder {
     flows: Flows,
-    answers: Answers,
+    answers: Answers<FlowId>,
     lookups: usize,
 }
 
@@ -88,10 +93,10 @@ impl FlowFinder {
     #[inline]
     pub fn is_in(
         &mut self,
-        env: Id,
+        env: EnvironmentId,
         folders: &FolderSet,
-        flow: Id,
-        has: impl FnOnce(Option<Id>) -> bool,
+        flow: FlowId,
+        has: impl FnOnce(Option<FolderId>) -> bool,
     ) -> bool {
         match &self.flows {
             Flows::Listed(own) | Flows::Own(own) if own.contains(flow) => return true,
@@ -120,14 +125,14 @@ impl FlowFinder {
 }
 
 /// `None` if that would take more than `budget` index entries.
-fn read(env: Id, folders: &FolderSet, budget: usize) -> Option<Flows> {
+fn read(env: EnvironmentId, folders: &FolderSet, budget: usize) -> Option<Flows> {
     if relation::awaits_update() {
         return None;
     }
     let within = |ranges: &mut dyn Iterator<Item = Vec<_>>| {
         let (mut ids, mut left) = (Bits::default(), budget);
         let is_whole = FLOW_IDS.each_id(ranges, |id| {
-            ids.insert(id);
+            ids.insert(FlowId(id));
             left -= 1;
             left > 0 && ids.0.len() < 10 * MAX_REMEMBERED
         });
@@ -137,11 +142,11 @@ fn read(env: Id, folders: &FolderSet, budget: usize) -> Option<Flows> {
         FolderSet::Nothing => None,
         FolderSet::Only(listed) if listed.len() * ENTRIES_PER_LOOKUP > budget => None,
         FolderSet::Only(listed) => {
-            within(&mut listed.iter().map(|folder| vec![Equal(env), Equal(*folder)]))
+            within(&mut listed.iter().map(|folder| vec![Equal(env.0), Equal(folder.0)]))
                 .map(Flows::Listed)
         }
-        FolderSet::Everything => within(&mut [vec![Below(env)], vec![Above(env)]].into_iter())
+        FolderSet::Everything => within(&mut [vec![Below(env.0)], vec![Above(env.0)]].into_iter())
             .map(Flows::Foreign)
-            .or_else(|| within(&mut [vec![Equal(env)]].into_iter()).map(Flows::Own)),
+            .or_else(|| within(&mut [vec![Equal(env.0)]].into_iter()).map(Flows::Own)),
     }
 }

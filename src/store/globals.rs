@@ -10,7 +10,7 @@ use super::tables::{
     CUSTOM_RESOURCES, ENVIRONMENTS, LINKED_LOGINS, ORGANIZATIONS, ORGANIZATIONS_BY_EXTERNAL_ID,
     ORGANIZATIONS_BY_NAME,
 };
-use crate::model::Id;
+use crate::model::id::{EnvironmentId, MemberId, OrganizationId};
 use crate::model::names::could_be_a_name;
 use crate::model::resource::{Resource, Scope};
 use crate::model::resources::Resources;
@@ -21,21 +21,21 @@ use crate::pg::scan::{Index, Key};
 
 #[derive(Default)]
 pub struct Globals {
-    by_name: Memo<Box<str>, Option<Id>>,
-    only: OnceCell<Option<Id>>,
+    by_name: Memo<Box<str>, Option<OrganizationId>>,
+    only: OnceCell<Option<OrganizationId>>,
     resources: OnceCell<Rc<Resources>>,
-    logins: Memo<Oid, Option<(Id, Id)>>,
+    logins: Memo<Oid, Option<(OrganizationId, MemberId)>>,
 }
 
 impl Globals {
     /// By external id, so that no name can capture one, and then by name.
-    pub fn organization_named(&self, name: &str) -> Option<Id> {
+    pub fn organization_named(&self, name: &str) -> Option<OrganizationId> {
         if !could_be_a_name(name) {
             return None;
         }
         self.by_name.get(name, || {
             let find = |index: Index<'_>, key: &str| {
-                index.find(&[Key::Text(key)], [c"id"], |[id]| id.optional_int())
+                index.find(&[Key::Text(key)], [c"id"], |[id]| id.optional_id())
             };
             let by_key =
                 (!relation::awaits_update()).then(|| find(ORGANIZATIONS_BY_EXTERNAL_ID, name));
@@ -45,10 +45,10 @@ impl Globals {
     }
 
     /// The organization, if there is exactly one.
-    pub fn only_organization(&self) -> Option<Id> {
+    pub fn only_organization(&self) -> Option<OrganizationId> {
         *self.only.get_or_init(|| {
             let mut first = None;
-            let second = ORGANIZATIONS.find(&[], [c"id"], |[id]| first.replace(id.int()));
+            let second = ORGANIZATIONS.find(&[], [c"id"], |[id]| first.replace(id.id()));
             first.filter(|_| second.is_none())
         })
     }
@@ -69,12 +69,12 @@ impl Globals {
     }
 
     /// The organization and member that a login is linked to.
-    pub fn linked_member(&self, login: Oid) -> Option<(Id, Id)> {
+    pub fn linked_member(&self, login: Oid) -> Option<(OrganizationId, MemberId)> {
         self.logins.get(&login, || {
             let columns = [c"organization_id", c"member_id"];
             (
                 LINKED_LOGINS.find(&[Key::Oid(login)], columns, |[org, member]| {
-                    Some((org.int(), member.int()))
+                    Some((org.id(), member.id()))
                 }),
                 0,
             )
@@ -82,10 +82,10 @@ impl Globals {
     }
 }
 
-pub fn organization_of_environment(env: Id) -> Option<Id> {
-    ENVIRONMENTS.find_latest(&[Key::Id(env)], [c"organization_id"], |[org]| org.optional_int())
+pub fn organization_of_environment(env: EnvironmentId) -> Option<OrganizationId> {
+    ENVIRONMENTS.find_latest(&[Key::id(env)], [c"organization_id"], |[org]| org.optional_id())
 }
 
-pub fn has_organization(id: Id) -> bool {
-    ORGANIZATIONS.find(&[Key::Id(id)], [], |[]| Some(())).is_some()
+pub fn has_organization(id: OrganizationId) -> bool {
+    ORGANIZATIONS.find(&[Key::id(id)], [], |[]| Some(())).is_some()
 }

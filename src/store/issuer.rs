@@ -5,25 +5,25 @@ use std::ffi::CStr;
 use serde_json::{Map, Value};
 
 use super::tables::{FORMER_SUBJECTS, ISSUERS, SIGN_IN_OPTIONS};
-use crate::model::Id;
+use crate::model::id::{MemberId, OrganizationId, TrustId};
 use crate::pg::relation;
 use crate::pg::scan::Key;
 
 pub struct Issuer {
-    organization: Id,
+    organization: OrganizationId,
     /// Changes with the issuer's name or audience, but not with its keys.
-    pub trust: Id,
+    pub trust: TrustId,
     pub name: String,
     audience: String,
     pub jwks: String,
 }
 
 impl Issuer {
-    pub(super) fn of(organization: Id) -> Option<Self> {
+    pub(super) fn of(organization: OrganizationId) -> Option<Self> {
         let columns = [c"trust", c"issuer", c"audience", c"jwks"];
-        ISSUERS.find(&[Key::Id(organization)], columns, |[trust, name, audience, jwks]| {
+        ISSUERS.find(&[Key::id(organization)], columns, |[trust, name, audience, jwks]| {
             let [name, audience, jwks] = [name, audience, jwks].map(|text| text.text().to_owned());
-            Some(Self { organization, trust: trust.int(), name, audience, jwks })
+            Some(Self { organization, trust: trust.id(), name, audience, jwks })
         })
     }
 
@@ -45,15 +45,15 @@ impl Issuer {
     fn option(&self, name: &CStr) -> Option<Value> {
         let find = || {
             SIGN_IN_OPTIONS
-                .find(&[Key::Id(self.organization)], [c"options"], |[all]| all.json_field(name))
+                .find(&[Key::id(self.organization)], [c"options"], |[all]| all.json_field(name))
         };
         relation::exists(SIGN_IN_OPTIONS.table).then(find)?
     }
 
     /// Whether the member had this external id under another issuer, and this one has yet to confirm it.
-    pub fn has_inherited(&self, member: Id, subject: &str) -> bool {
+    pub fn has_inherited(&self, member: MemberId, subject: &str) -> bool {
         let find = || {
-            FORMER_SUBJECTS.find(&[Key::Id(member)], [c"subject", c"issuer"], |[own, issuer]| {
+            FORMER_SUBJECTS.find(&[Key::id(member)], [c"subject", c"issuer"], |[own, issuer]| {
                 (own.text() == subject && issuer.text() != self.name).then_some(())
             })
         };

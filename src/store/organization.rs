@@ -11,10 +11,13 @@ use super::tables::*;
 use crate::model::catalogue::ROLE;
 use crate::model::folders::AccessLists;
 use crate::model::grants::{Environment, Group, Member, Membership, NEVER, Role, Status};
+use crate::model::id::{
+    EnvironmentId, FolderId, FolderIds, GroupId, Id, MemberId, OrganizationId, RoleId, TrustId,
+};
 use crate::model::level::Level;
 use crate::model::names::could_be_a_name;
 use crate::model::text::fold;
-use crate::model::{Id, IdSet};
+use crate::pg::moment::Moment;
 use crate::pg::scan::{Index, Key};
 use crate::pg::value::{LevelReader, Value};
 
@@ -26,31 +29,31 @@ const MAX_FOLDER_PROBES: usize = 500;
 
 #[derive(Default)]
 pub struct Organization {
-    pub id: Id,
+    pub id: OrganizationId,
     pub environments: Vec<Environment>,
     members_by_name: Memo<Box<str>, Option<Rc<Member>>>,
-    members_by_id: Memo<Id, Option<Rc<Member>>>,
-    groups: Memo<Id, Option<Rc<Group>>>,
-    roles: Memo<Id, Option<Rc<Role>>>,
+    members_by_id: Memo<MemberId, Option<Rc<Member>>>,
+    groups: Memo<GroupId, Option<Rc<Group>>>,
+    roles: Memo<RoleId, Option<Rc<Role>>>,
     /// The key is an environment, a level, then groups.
-    listings: Memo<Box<[Id]>, Rc<IdSet>>,
-    folder_ids: Memo<Id, Rc<IdSet>>,
+    listings: Memo<Box<[i64]>, Rc<FolderIds>>,
+    folder_ids: Memo<EnvironmentId, Rc<FolderIds>>,
     folder_probes: Cell<usize>,
     external_id: OnceCell<Option<String>>,
     pub(super) folder_keys: FolderKeys,
-    trust: OnceCell<Option<Id>>,
+    trust: OnceCell<Option<TrustId>>,
     weight: Weight,
 }
 
 impl Organization {
-    pub(super) fn load(id: Id) -> Self {
+    pub(super) fn load(id: OrganizationId) -> Self {
         let columns = [c"id", c"name", c"active", c"secure_folders", c"external_id"];
         let environments = ENVIRONMENTS_BY_ORGANIZATION.all(
-            &[Key::Id(id)],
+            &[Key::id(id)],
             columns,
             |[id, name, active, secure, external_id]| Environment {
                 external_id: external_id.optional_text().map(str::to_owned),
-                id: id.int(),
+                id: id.id(),
                 name: name.text().to_owned(),
                 active: active.bool(),
                 secure_folders: secure.bool(),
@@ -71,7 +74,7 @@ impl Organization {
         organization
     }
 
-    pub fn environment(&self, id: Id) -> Option<&Environment> {
+    pub fn environment(&self, id: EnvironmentId) -> Option<&Environment> {
         self.environments.iter().find(|env| env.id == id)
     }
 
@@ -96,26 +99,26 @@ impl Organization {
         })
     }
 
-    pub fn member(&self, id: Id) -> Option<Rc<Member>> {
+    pub fn member(&self, id: MemberId) -> Option<Rc<Member>> {
         self.members_by_id.get(&id, || {
-            let member = self.read_member(MEMBERS, &[Key::Id(id)]);
+            let member = self.read_member(MEMBERS, &[Key::id(id)]);
             let bytes = member.as_ref().map_or(0, member_bytes);
             (member.map(Rc::new), bytes)
         })
     }
 
     pub fn member_by_email(&self, email: &str) -> Option<Member> {
-        self.read_member(MEMBERS_BY_EMAIL, &[Key::Id(self.id), Key::Text(&fold(email))])
+        self.read_member(MEMBERS_BY_EMAIL, &[Key::id(self.id), Key::Text(&fold(email))])
     }
 
     pub fn member_by_external_id(&self, external_id: &str) -> Option<Member> {
-        self.read_member(MEMBERS_BY_EXTERNAL_ID, &[Key::Id(self.id), Key::Text(external_id)])
+        self.read_member(MEMBERS_BY_EXTERNAL_ID, &[Key::id(self.id), Key::Text(external_id)])
     }
 
     /// Everyone, by e-mail. They are not kept, so that one report can't fill the cache.
     pub fn all_members(&self) -> impl Iterator<Item = Member> {
         let rows =
-            MEMBERS_BY_EMAIL.all(&[Key::Id(self.id)], MEMBER_COLUMNS, |row| self.bare_member(row));
+            MEMBERS_BY_EMAIL.all(&[Key::id(self.id)], MEMBER_COLUMNS, |row| self.bare_member(row));
         rows.into_iter().flatten().map(|member| self.with_memberships(member))
     }
 
@@ -129,8 +132,8 @@ impl Organization {
         &self,
         [id, organization, email, status, external_id]: [Value<'_>; 5],
     ) -> Option<Member> {
-        (organization.int() == self.id).then(|| Member {
-            id: id.int(),
+        (self.id == organization.id()).then(|| Member {
+            id: id.id(),
             email: email.text().into(),
             external_id: external_id.optional_text().map(Into::into),
             status: Status::parse(status.text()),
@@ -140,9 +143,9 @@ impl Organization {
 
     fn with_memberships(&self, member: Member) -> Member {
         let rows = GROUPS_BY_MEMBER.all(
-            &[Key::Id(member.id)],
+            &[Key::id(member.id)],
             [c"group_id", c"expires_at"],
-            |[group, expires_at]| (group.int(), expires_at.optional_int().unwrap_or(NEVER)),
+            |[group, expires_at]| (group.id(), expires_at.optional_int().unwrap_or(NEVER)),
         );
         let memberships = rows.into_iter().filter_map(|(group, expires_at)| {
             Some(Membership { group: self.group(group)?, expires_at })
@@ -150,15 +153,15 @@ impl Organization {
         Member { memberships: memberships.collect(), ..member }
     }
 
-    pub(super) fn group_ids(&self) -> Vec<Id> {
+    pub(super) fn group_ids(&self) -> Vec<GroupId> {
         linked_ids(GROUPS_BY_NAME, self.id, c"id")
     }
 
-    fn group(&self, id: Id) -> Option<Rc<Group>> {
+    fn group(&self, id: GroupId) -> Option<Rc<Group>> {
         self.groups.get(&id, || {
             let columns = [c"organization_id", c"name", c"all_environments"];
-            let row = GROUPS.find(&[Key::Id(id)], columns, |[organization, name, all]| {
-                (organization.int() == self.id).then(|| (name.text().to_owned(), all.bool()))
+            let row = GROUPS.find(&[Key::id(id)], columns, |[organization, name, all]| {
+                (self.id == organization.id()).then(|| (name.text().to_owned(), all.bool()))
             });
             let Some((name, all_environments)) = row else { return (None, 0) };
             let environments = if all_environments {
@@ -179,18 +182,18 @@ impl Organization {
         })
     }
 
-    fn role(&self, id: Id) -> Option<Rc<Role>> {
+    fn role(&self, id: RoleId) -> Option<Rc<Role>> {
         self.roles.get(&id, || {
             let name = ROLES.find(
-                &[Key::Id(id)],
+                &[Key::id(id)],
                 [c"organization_id", c"name"],
                 |[organization, name]| {
-                    (organization.int() == self.id).then(|| name.text().to_owned())
+                    (self.id == organization.id()).then(|| name.text().to_owned())
                 },
             );
             let Some(name) = name else { return (None, 0) };
             let levels = PERMISSIONS_BY_ROLE.all(
-                &[Key::Id(id)],
+                &[Key::id(id)],
                 [c"resource", c"level"],
                 |[resource, level]| {
                     (resource.text().to_owned(), level.level().unwrap_or(Level::View))
@@ -209,7 +212,7 @@ impl Organization {
 
     /// The id of every folder of an environment. Until this has been asked often, it gives `None`,
     /// and the caller looks up the one folder that it needs.
-    pub fn folder_ids_once_worthwhile(&self, env: Id) -> Option<Rc<IdSet>> {
+    pub fn folder_ids_once_worthwhile(&self, env: EnvironmentId) -> Option<Rc<FolderIds>> {
         self.folder_probes.update(|probes| probes + 1);
         let load = || weighed(linked_ids(FOLDERS_BY_ENVIRONMENT, env, c"id").into_iter().collect());
         (self.folder_probes.get() > MAX_FOLDER_PROBES).then(|| self.folder_ids.get(&env, load))
@@ -217,7 +220,7 @@ impl Organization {
 
     pub fn external_id(&self) -> Option<&str> {
         let read = || {
-            ORGANIZATIONS.find(&[Key::Id(self.id)], [c"external_id"], |[id]| {
+            ORGANIZATIONS.find(&[Key::id(self.id)], [c"external_id"], |[id]| {
                 id.optional_text().map(str::to_owned)
             })
         };
@@ -226,7 +229,7 @@ impl Organization {
 
     pub fn prevents_escalation(&self) -> bool {
         ORGANIZATIONS
-            .find(&[Key::Id(self.id)], [c"prevent_escalation"], |[on]| Some(on.bool()))
+            .find(&[Key::id(self.id)], [c"prevent_escalation"], |[on]| Some(on.bool()))
             .unwrap_or(false)
     }
 
@@ -234,28 +237,35 @@ impl Organization {
         Issuer::of(self.id)
     }
 
-    pub fn trust(&self) -> Option<Id> {
+    pub fn trust(&self) -> Option<TrustId> {
         *self.trust.get_or_init(|| self.issuer().map(|issuer| issuer.trust))
     }
 
     /// Looks only at members who have a role that can edit roles, and stops at the first.
     pub fn has_administrator(&self) -> bool {
-        let keys = [Key::Id(self.id), Key::Text(&ROLE.key)];
-        let roles = PERMISSIONS_BY_RESOURCE
-            .all(&keys, [c"role_id", c"level"], |[role, level]| (role.int(), level.level()));
+        let now = Moment::now().statement_time;
+        let keys = [Key::id(self.id), Key::Text(&ROLE.key)];
+        let roles = PERMISSIONS_BY_RESOURCE.all(&keys, [c"role_id", c"level"], |[role, level]| {
+            (role.id::<RoleId>(), level.level())
+        });
         let editing = roles.into_iter().filter(|(_, level)| *level > Some(Level::View));
-        editing.flat_map(|(role, _)| linked_ids(GROUPS_BY_ROLE, role, c"group_id")).any(|group| {
-            let administrator = |id| self.member(id).filter(|member| member.is_administrator());
-            MEMBERS_BY_GROUP
-                .find(&[Key::Id(group)], [c"member_id"], |[id]| administrator(id.int()))
-                .is_some()
-        })
+        editing.flat_map(|(role, _)| linked_ids(GROUPS_BY_ROLE, role, c"group_id")).any(
+            |group: GroupId| {
+                let administrator =
+                    |id| self.member(id).filter(|member| member.at(now).is_administrator());
+                MEMBERS_BY_GROUP
+                    .find(&[Key::id(group)], [c"member_id"], |[id]| administrator(id.id()))
+                    .is_some()
+            },
+        )
     }
 }
 
 impl AccessLists for Organization {
-    fn listing(&self, env: Id, groups: &[Id], level: Level) -> Rc<IdSet> {
-        self.listings.get(&*[&[env, level as Id], groups].concat(), || {
+    fn listing(&self, env: EnvironmentId, groups: &[GroupId], level: Level) -> Rc<FolderIds> {
+        let key: Vec<i64> =
+            [env.0, level as i64].into_iter().chain(groups.iter().map(|id| id.0)).collect();
+        self.listings.get(&*key, || {
             let (folders, bytes) = weighed(match groups {
                 [group] => entries(env, *group)
                     .into_iter()
@@ -276,21 +286,22 @@ impl AccessLists for Organization {
 const MEMBER_COLUMNS: [&CStr; 5] = [c"id", c"organization_id", c"email", c"status", c"external_id"];
 
 /// The folders that list a group, with the level of each entry.
-pub(super) fn entries(env: Id, group: Id) -> Vec<(Id, Level)> {
+pub(super) fn entries(env: EnvironmentId, group: GroupId) -> Vec<(FolderId, Level)> {
     let mut levels = LevelReader::default();
     ACCESS_BY_GROUP.all(
-        &[Key::Id(group), Key::Id(env)],
+        &[Key::id(group), Key::id(env)],
         [c"folder_id", c"level"],
-        |[folder, level]| (folder.int(), levels.read(level).unwrap_or(Level::Edit)),
+        |[folder, level]| (folder.id(), levels.read(level).unwrap_or(Level::Edit)),
     )
 }
 
-fn linked_ids(index: Index<'_>, key: Id, column: &CStr) -> Vec<Id> {
-    index.all(&[Key::Id(key)], [column], |[id]| id.int())
+fn linked_ids<T: Id>(index: Index<'_>, key: impl Id, column: &CStr) -> Vec<T> {
+    index.all(&[Key::id(key)], [column], |[id]| id.id())
 }
 
-fn weighed(ids: IdSet) -> (Rc<IdSet>, usize) {
-    let bytes = SHARED + size_of::<IdSet>() + BLOCK_OVERHEAD + table_bytes::<Id>(ids.capacity());
+fn weighed(ids: FolderIds) -> (Rc<FolderIds>, usize) {
+    let bytes =
+        SHARED + size_of::<FolderIds>() + BLOCK_OVERHEAD + table_bytes::<FolderId>(ids.capacity());
     (Rc::new(ids), bytes)
 }
 

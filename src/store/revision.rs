@@ -10,8 +10,8 @@ use pgrx::pg_sys::SubTransactionId;
 use rustc_hash::FxHashMap;
 
 use super::tables::{CACHED, REVISIONS};
-use crate::model::Id;
 use crate::model::error::{Error, Kind, Result};
+use crate::model::id::OrganizationId;
 use crate::pg::moment::Moment;
 use crate::pg::scan::Key;
 use crate::pg::{relation, transaction};
@@ -19,21 +19,21 @@ use crate::pg::{relation, transaction};
 pub type Revision = i64;
 
 /// Stands for an organization in the revision of what belongs to none.
-pub const GLOBALS: Id = 0;
+pub const GLOBALS: OrganizationId = OrganizationId(0);
 
 thread_local! {
     /// The organizations that this transaction has changed, and the subtransaction that began to.
-    static CHANGED: RefCell<FxHashMap<Id, SubTransactionId>> = RefCell::default();
+    static CHANGED: RefCell<FxHashMap<OrganizationId, SubTransactionId>> = RefCell::default();
     /// The first snapshot known to come after the last time that a stamping trigger was off.
     static TRIGGERS_ON_SINCE: Cell<Option<Moment>> = const { Cell::new(None) };
 }
 
 /// `None` when nothing can vouch for the state, as while this transaction is changing it.
-pub fn current(organization: Id) -> Option<Revision> {
+pub fn current(organization: OrganizationId) -> Option<Revision> {
     if is_changed(organization) || !every_change_is_stamped() {
         return None;
     }
-    let stamps = REVISIONS.all(&[Key::Id(organization)], [c"stamp"], |[stamp]| stamp.int());
+    let stamps = REVISIONS.all(&[Key::id(organization)], [c"stamp"], |[stamp]| stamp.int());
     stamps.into_iter().reduce(i64::wrapping_add)
 }
 
@@ -54,22 +54,22 @@ pub(super) fn distrust_triggers() {
 }
 
 /// Gives the organization a new revision. False if this transaction already has.
-pub(super) fn renew(organization: Id) -> Result<bool> {
+pub(super) fn renew(organization: OrganizationId) -> Result<bool> {
     transaction::mark_command_used();
     if is_changed(organization) {
         return Ok(false);
     }
-    for old in REVISIONS.locations(&[Key::Id(organization)]) {
+    for old in REVISIONS.locations(&[Key::id(organization)]) {
         relation::delete_if_free(REVISIONS.table, old);
     }
     let stamp = transaction::random_number()
         .ok_or_else(|| Error::new(Kind::WrongState, "could not generate a random number"))?;
-    relation::insert_pair(REVISIONS.table, [organization, stamp]);
+    relation::insert_pair(REVISIONS.table, [organization.0, stamp]);
     CHANGED.with_borrow_mut(|changed| changed.insert(organization, transaction::subtransaction()));
     Ok(true)
 }
 
-fn is_changed(organization: Id) -> bool {
+fn is_changed(organization: OrganizationId) -> bool {
     CHANGED.with_borrow(|changed| changed.contains_key(&organization))
 }
 

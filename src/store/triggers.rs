@@ -8,8 +8,8 @@ use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 use super::revision::{self, GLOBALS};
 use super::{cache, change, locations};
 use crate::export;
-use crate::model::Id;
 use crate::model::error::Result;
+use crate::model::id::OrganizationId;
 use crate::pg::function::FunctionCall;
 use crate::pg::relation::{self, suffixed};
 use crate::pg::scan::{Index, Key};
@@ -30,7 +30,7 @@ pub fn init() {
     );
 }
 
-fn announce(organization: Id) -> Result<()> {
+fn announce(organization: OrganizationId) -> Result<()> {
     if NOTIFY.get() && organization != GLOBALS {
         let payload = CString::new(organization.to_string()).unwrap_or_default();
         transaction::notify(c"atomic_changes", &payload);
@@ -48,7 +48,7 @@ fn note(table: Table<'_>, write: Write<'_>) {
     }
     if let Write::Insert { new } | Write::Update { new, .. } = write {
         let member = if table.name() == c"members" { c"id" } else { c"member_id" };
-        change::note_gift(table.find_column(member).map(|column| new.at(column.attnum).int()));
+        change::note_gift(table.find_column(member).map(|column| new.at(column.attnum).id()));
     }
 }
 
@@ -61,7 +61,7 @@ fn announce_row(call: FunctionCall<'_>) -> Datum {
         for source in trigger.arguments() {
             let is_global = [c"globals", c"directory"].contains(&source);
             for row in write.old().into_iter().chain([write.row()]) {
-                announce(if is_global { GLOBALS } else { row.get(source).int() })?;
+                announce(if is_global { GLOBALS } else { row.get(source).id() })?;
             }
         }
         Ok(Some(write.row()))
@@ -79,7 +79,7 @@ fn complete_row(call: FunctionCall<'_>) -> Datum {
             if row.get(column).is_null() || is_stale {
                 let index = Index { table, name: &suffixed(table, "_pkey") };
                 let found =
-                    index.find_latest(&[Key::Id(id)], [column], |[value]| value.optional_int());
+                    index.find_latest(&[Key::Int(id)], [column], |[value]| value.optional_int());
                 row = found.map_or(row, |value| row.with(column, value));
             }
         }
@@ -96,7 +96,7 @@ fn number_row(call: FunctionCall<'_>) -> Datum {
             row = row.with(c"id", relation::next_id(table));
         }
         if table == c"action_flows" {
-            locations::remember_new_flow(row.get(c"id").int());
+            locations::remember_new_flow(row.get(c"id").id());
         }
         Ok(Some(row))
     })

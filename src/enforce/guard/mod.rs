@@ -10,16 +10,16 @@ pub use self::protected::{
     follows_other_policies, has_no_parent, has_orphans, init, is_orphan, refuse_if_moved_meanwhile,
 };
 use crate::identity::OrganizationMember;
-use crate::model::Id;
 use crate::model::catalogue::FOLDER;
 use crate::model::error::{Error, Kind, Result};
 use crate::model::grants::Environment;
+use crate::model::id::{EnvironmentId, FolderId};
 use crate::model::level::Level;
 use crate::pg::statement::Statement;
 use crate::pg::trigger::Trigger;
 
 /// An environment that a member writes to must be one of their organization's.
-fn own_environment(member: &OrganizationMember, id: Id) -> Result<&Environment> {
+fn own_environment(member: &OrganizationMember, id: EnvironmentId) -> Result<&Environment> {
     member.organization.environment(id).ok_or_else(|| member.outside_organization())
 }
 
@@ -28,8 +28,8 @@ fn own_environment(member: &OrganizationMember, id: Id) -> Result<&Environment> 
 fn check_destination(
     member: &OrganizationMember,
     env: &Environment,
-    folder: Option<Id>,
-    hidden: impl FnOnce(Id) -> Error,
+    folder: Option<FolderId>,
+    hidden: impl FnOnce(FolderId) -> Error,
 ) -> Result<()> {
     let Some(folder) = folder else {
         if member.contents(env).contains(None) {
@@ -64,7 +64,7 @@ fn explain_upsert(trigger: Trigger<'_>, error: Error) -> Error {
     )
 }
 
-fn no_such_folder(id: Id) -> Error {
+fn no_such_folder(id: FolderId) -> Error {
     Error::no_such_id("folder", id)
 }
 

@@ -25,10 +25,8 @@ pub struct RowBitmap {
 impl RowBitmap {
     pub fn new(context: &ScanContext) -> Self {
         // SAFETY: the run's memory is current, and the bitmap is made there.
-        Self {
-            run: context.run,
-            bitmap: unsafe { pg_sys::tbm_create((work_mem() * 1024) as _, null_mut()) },
-        }
+        let bitmap = unsafe { pg_sys::tbm_create((work_mem() * 1024) as _, null_mut()) };
+        Self { run: context.run, bitmap }
     }
 
     /// What the index scans under the node find, if its path was made to read a bitmap.

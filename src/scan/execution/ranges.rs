@@ -55,7 +55,9 @@ impl Ranges {
             match keys {
                 Keys::Listed(keys) if finds_by_key(indexes) => {
                     // Neighbouring keys share pages.
-                    ranges.known.extend(keys.sorted().rev().map(|key| Range::of_key(&scope, key)));
+                    ranges.known.extend(
+                        keys.sorted().into_iter().rev().map(|key| Range::of_key(&scope, key)),
+                    );
                 }
                 Keys::FromTable(keys) if finds_by_key(indexes) => {
                     ranges.pending.extend(keys.batches().rev().map(|batch| (scope.clone(), batch)));

@@ -3,7 +3,7 @@
 use super::safety;
 use crate::enforce::call::Call;
 use crate::enforce::reach::{Keys, ScopeReach};
-use crate::model::Id;
+use crate::model::id::MemberId;
 use crate::pg::planner::{BaseRelation, Filter};
 use crate::pg::{moment, transaction};
 
@@ -27,7 +27,7 @@ impl ScopeEstimate {
 
 pub struct Selectivity {
     /// `None` for an operator. Planning never fails for want of an identity: it plans as for one.
-    pub member: Option<Id>,
+    pub member: Option<MemberId>,
     /// The scopes where the caller sees every row.
     pub whole: ScopeEstimate,
     /// Those where they see the rows of some keys.
@@ -51,8 +51,11 @@ impl Selectivity {
             let (count, share) = match (&keys, call.key) {
                 (Keys::All, _) => (0.0, in_scope),
                 (Keys::Listed(keys), Some(column)) => {
-                    let sampled: f64 =
-                        keys.sample(SAMPLE).map(|key| relation.share_with(column, &key)).sum();
+                    let sampled: f64 = keys
+                        .sample(SAMPLE)
+                        .iter()
+                        .map(|key| relation.share_with(column, key))
+                        .sum();
                     let count = keys.count() as f64;
                     (count, sampled * (count / SAMPLE as f64).max(1.0))
                 }

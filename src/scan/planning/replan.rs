@@ -5,18 +5,17 @@
 
 use std::cell::Cell;
 
-use pgrx::pg_sys::{self, Oid};
-use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
-
-use crate::model::Id;
+use crate::model::id::MemberId;
 use crate::pg::planner::{self, BaseRelation};
 use crate::pg::{lookup, settings};
+use pgrx::pg_sys::{self, Oid};
+use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
 static ENABLED: GucSetting<bool> = GucSetting::<bool>::new(true);
 
 thread_local! {
     /// Who steered the latest plan. The inner `None` is an operator, or no one.
-    static PLANNED_FOR: Cell<Option<Option<Id>>> = const { Cell::new(None) };
+    static PLANNED_FOR: Cell<Option<Option<MemberId>>> = const { Cell::new(None) };
 }
 
 pub fn init() {
@@ -35,7 +34,7 @@ fn marker() -> Oid {
     lookup::function(c"permits_support", &[pg_sys::INTERNALOID])
 }
 
-pub(super) fn mark(relation: BaseRelation<'_>, member: Option<Id>) {
+pub(super) fn mark(relation: BaseRelation<'_>, member: Option<MemberId>) {
     PLANNED_FOR.set(Some(member));
     relation.add_dependency(marker());
 }
@@ -45,7 +44,7 @@ pub(super) fn unmark(relation: BaseRelation<'_>) {
     relation.remove_dependency(marker());
 }
 
-pub fn drop_plans_unless_for(member: Id) {
+pub fn drop_plans_unless_for(member: MemberId) {
     if ENABLED.get() && PLANNED_FOR.get().is_some_and(|planned| planned != Some(member)) {
         PLANNED_FOR.set(None);
         planner::drop_plans_that_depend_on(marker());

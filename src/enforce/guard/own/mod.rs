@@ -11,9 +11,9 @@ use super::{
 };
 use crate::enforce::call::POLICY;
 use crate::identity::{Authority, Caller, OrganizationMember};
-use crate::model::Id;
 use crate::model::error::{Error, Kind, Result};
 use crate::model::grants::{Environment, Standing};
+use crate::model::id::{EnvironmentId, FolderId, OrganizationId};
 use crate::pg::function::FunctionCall;
 use crate::pg::relation;
 use crate::pg::row::Row;
@@ -22,7 +22,7 @@ use crate::pg::trigger::{Outcome, Tables, Trigger, Write, before_row};
 use crate::store::{globals, locations};
 
 /// The sequence skips past a chosen id, even if the insert is rolled back, and must not run out.
-const MAX_CHOSEN_ID: Id = 1 << 62;
+const MAX_CHOSEN_ID: i64 = 1 << 62;
 
 trait Table {
     const NOUN: &str;
@@ -30,10 +30,10 @@ trait Table {
     const CAN_BE_FOLLOWED: bool = false;
 
     /// The folders that the row points to. `None` is a place that needs judging too: unfiled.
-    fn folders(row: Row<'_>) -> Result<Vec<Option<Id>>>;
+    fn folders(row: Row<'_>) -> Result<Vec<Option<FolderId>>>;
 
     /// The folders whose entries must allow the write. A report only reads those in its filter.
-    fn changed_folders(write: Write<'_>) -> Vec<Id>;
+    fn changed_folders(write: Write<'_>) -> Vec<FolderId>;
 
     fn demand_levels(standing: Standing<'_>, env: &Environment, write: Write<'_>) -> Result<()>;
 
@@ -56,12 +56,12 @@ fn judge<T: Table>(trigger: Trigger<'_>) -> Outcome<'_> {
     let (write, new) = (trigger.write(), trigger.write().row());
     let authority = Caller::now().authority()?;
     if let (Authority::Member(member), Some(old)) = (&authority, write.old()) {
-        let env = member.organization.environment(old.get(c"environment_id").int());
+        let env = member.organization.environment(old.get(c"environment_id").id());
         let Some(env) = env.filter(|_| old.passes(POLICY)) else { return Ok(None) };
         T::demand_levels(member.standing(), env, write)?;
     }
     if let Write::Delete { old } = write {
-        demand_writable::<T>(&authority, old.get(c"environment_id").int(), write)?;
+        demand_writable::<T>(&authority, old.get(c"environment_id").id(), write)?;
         return Ok(Some(old));
     }
 
@@ -71,14 +71,18 @@ fn judge<T: Table>(trigger: Trigger<'_>) -> Outcome<'_> {
         Authority::Operator => judge_operator::<T>(env, trigger)?,
     };
     demand_writable::<T>(&authority, env, write)?;
-    if new.get(c"organization_id").optional_int().is_some_and(|claimed| claimed != organization) {
+    if new.get(c"organization_id").optional_id().is_some_and(|claimed| organization != claimed) {
         return Err(Error::new(Kind::BadLink, "the environment belongs to another organization"));
     }
-    T::finish(trigger, new.with(c"environment_id", env).with(c"organization_id", organization))
+    T::finish(trigger, new.with(c"environment_id", env.0).with(c"organization_id", organization.0))
         .map(Some)
 }
 
-fn demand_writable<T: Table>(authority: &Authority, env: Id, write: Write<'_>) -> Result<()> {
+fn demand_writable<T: Table>(
+    authority: &Authority,
+    env: EnvironmentId,
+    write: Write<'_>,
+) -> Result<()> {
     authority.check(|member| {
         let (env, verb) = (
             own_environment(member, env)?,
@@ -92,8 +96,8 @@ fn demand_writable<T: Table>(authority: &Authority, env: Id, write: Write<'_>) -
 }
 
 /// The environment that the row names, or else that of its folder.
-fn environment<T: Table>(authority: &Authority, row: Row<'_>) -> Result<Id> {
-    if let Some(id) = row.get(c"environment_id").optional_int() {
+fn environment<T: Table>(authority: &Authority, row: Row<'_>) -> Result<EnvironmentId> {
+    if let Some(id) = row.get(c"environment_id").optional_id() {
         return Ok(id);
     }
     let Some(&Some(folder)) = T::folders(row)?.first() else {
@@ -114,13 +118,13 @@ fn environment<T: Table>(authority: &Authority, row: Row<'_>) -> Result<Id> {
 
 fn judge_member<T: Table>(
     member: &OrganizationMember,
-    env: Id,
+    env: EnvironmentId,
     trigger: Trigger<'_>,
-) -> Result<Id> {
+) -> Result<OrganizationId> {
     let (write, table) = (trigger.write(), trigger.table().name());
     let is_visible = |id| {
         Index { table, name: &relation::suffixed(table, "_pkey") }
-            .any(&[Key::Id(id)], |row| row.passes(POLICY))
+            .any(&[Key::Int(id)], |row| row.passes(POLICY))
     };
     let env = own_environment(member, env)?;
     T::demand_levels(member.standing(), env, write)?;
@@ -142,7 +146,7 @@ fn judge_member<T: Table>(
     Ok(member.organization.id)
 }
 
-fn judge_operator<T: Table>(env: Id, trigger: Trigger<'_>) -> Result<Id> {
+fn judge_operator<T: Table>(env: EnvironmentId, trigger: Trigger<'_>) -> Result<OrganizationId> {
     let write = trigger.write();
     let mut organization = None;
     for folder in new_folders::<T>(env, write)?.into_iter().flatten() {
@@ -169,10 +173,12 @@ fn judge_operator<T: Table>(env: Id, trigger: Trigger<'_>) -> Result<Id> {
 }
 
 /// The folders that the row points to, unless it did already: a hidden parent may stay.
-fn new_folders<T: Table>(env: Id, write: Write<'_>) -> Result<Vec<Option<Id>>> {
+fn new_folders<T: Table>(env: EnvironmentId, write: Write<'_>) -> Result<Vec<Option<FolderId>>> {
     let folders = T::folders(write.row())?;
     match write.old() {
-        Some(old) if old.get(c"environment_id").int() != env => Err(moves_elsewhere()),
+        Some(old) if old.get(c"environment_id").id::<EnvironmentId>() != env => {
+            Err(moves_elsewhere())
+        }
         Some(old) if T::folders(old)? == folders => Ok(Vec::new()),
         _ => Ok(folders),
     }

@@ -6,10 +6,10 @@ use pgrx::pg_sys::Datum;
 
 use super::{Table, guard};
 use crate::export;
-use crate::model::Id;
 use crate::model::catalogue::ACTION_FLOW;
 use crate::model::error::{Error, Result, required};
 use crate::model::grants::{Environment, Standing};
+use crate::model::id::FolderId;
 use crate::model::level::Level;
 use crate::model::names::{check_length, checked_folder_name, checked_name};
 use crate::model::writes::FolderChange;
@@ -35,11 +35,12 @@ fn guard_report(call: FunctionCall<'_>) -> Datum {
 fn remember_folder(call: FunctionCall<'_>) -> Datum {
     before_row(call, Tables::Own, |trigger| {
         let row = trigger.write().row();
-        let [id, organization, environment] =
-            [c"id", c"organization_id", c"environment_id"].map(|column| row.get(column).int());
-        let location = FolderLocation { organization, environment };
-        let parent = row.get(c"parent_id").optional_int();
-        locations::remember_new_folder(id, location, external_id(row), parent);
+        let location = FolderLocation {
+            organization: row.get(c"organization_id").id(),
+            environment: row.get(c"environment_id").id(),
+        };
+        let parent = row.get(c"parent_id").optional_id();
+        locations::remember_new_folder(row.get(c"id").id(), location, external_id(row), parent);
         Ok(Some(row))
     })
 }
@@ -64,13 +65,13 @@ struct Folders;
 impl Table for Folders {
     const NOUN: &str = "a folder";
 
-    fn folders(row: Row<'_>) -> Result<Vec<Option<Id>>> {
-        Ok(row.get(c"parent_id").optional_int().into_iter().map(Some).collect())
+    fn folders(row: Row<'_>) -> Result<Vec<Option<FolderId>>> {
+        Ok(row.get(c"parent_id").optional_id().into_iter().map(Some).collect())
     }
 
-    fn changed_folders(write: Write<'_>) -> Vec<Id> {
+    fn changed_folders(write: Write<'_>) -> Vec<FolderId> {
         let column = if write.old().is_some() { c"id" } else { c"parent_id" };
-        write.row().get(column).optional_int().into_iter().collect()
+        write.row().get(column).optional_id().into_iter().collect()
     }
 
     fn demand_levels(standing: Standing<'_>, env: &Environment, write: Write<'_>) -> Result<()> {
@@ -102,13 +103,13 @@ impl Table for Flows {
     const NOUN: &str = "an Action Flow";
     const CAN_BE_FOLLOWED: bool = true;
 
-    fn folders(row: Row<'_>) -> Result<Vec<Option<Id>>> {
-        Ok(vec![row.get(c"folder_id").optional_int()])
+    fn folders(row: Row<'_>) -> Result<Vec<Option<FolderId>>> {
+        Ok(vec![row.get(c"folder_id").optional_id()])
     }
 
-    fn changed_folders(write: Write<'_>) -> Vec<Id> {
+    fn changed_folders(write: Write<'_>) -> Vec<FolderId> {
         let rows = write.old().into_iter().chain([write.row()]);
-        rows.filter_map(|row| row.get(c"folder_id").optional_int()).collect()
+        rows.filter_map(|row| row.get(c"folder_id").optional_id()).collect()
     }
 
     fn demand_levels(standing: Standing<'_>, env: &Environment, write: Write<'_>) -> Result<()> {
@@ -144,12 +145,12 @@ struct Reports;
 impl Table for Reports {
     const NOUN: &str = "a saved report";
 
-    fn folders(row: Row<'_>) -> Result<Vec<Option<Id>>> {
+    fn folders(row: Row<'_>) -> Result<Vec<Option<FolderId>>> {
         let filter = required("folder_ids", row.get(c"folder_ids").ids("folder_ids"))?;
         filter.into_iter().map(|id| required("an element of folder_ids", id).map(Some)).collect()
     }
 
-    fn changed_folders(_: Write<'_>) -> Vec<Id> {
+    fn changed_folders(_: Write<'_>) -> Vec<FolderId> {
         Vec::new()
     }
 

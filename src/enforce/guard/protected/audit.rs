@@ -89,12 +89,12 @@ fn record(write: Write<'_>, member: &OrganizationMember) -> Result<()> {
     let folders: Option<Vec<_>> = places
         .iter()
         .any(is_filed)
-        .then(|| places.iter().map(|at| at.as_ref()?.folder()).collect());
+        .then(|| places.iter().map(|at| at.as_ref()?.folder().map(i64::from)).collect());
     let values = [
-        member.organization.id.into(),
+        member.organization.id.0.into(),
         action.into(),
         JsonB(details).into(),
-        env.into(),
+        env.map(i64::from).into(),
         folders.into(),
     ];
     sql::run_as_owner(INSERT, &values);

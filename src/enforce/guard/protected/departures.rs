@@ -6,15 +6,17 @@
 use pgrx::pg_sys::{Oid, SubTransactionId};
 
 use super::followers::{self, Follower};
-use super::location::{Location, ScopeId, Whereabouts};
+use super::location::{Location, Whereabouts};
 use super::notes::Notes;
 use super::{orphans, unlocked};
 use crate::enforce::call::protection;
+use crate::enforce::place::ScopeId;
 use crate::identity::OrganizationMember;
+use crate::model::Timestamp;
 use crate::model::error::{Error, Result};
 use crate::model::grants::Environment;
+use crate::model::id::MemberId;
 use crate::model::text::quoted;
-use crate::model::{Id, Timestamp};
 use crate::pg::moment::Moment;
 use crate::pg::relation;
 use crate::pg::sql::Snapshot;
@@ -36,7 +38,7 @@ pub enum Sight {
 #[derive(Clone, Copy, PartialEq)]
 pub struct Departure {
     /// Who was acting, and how the parent stood to them.
-    witness: Option<(Id, Sight)>,
+    witness: Option<(MemberId, Sight)>,
     pub scope: ScopeId,
     /// The children are deleted, or cut loose, along with it.
     pub takes_children: bool,
@@ -75,7 +77,7 @@ impl Departure {
 
     pub fn sight_of(self, member: &OrganizationMember) -> Sight {
         match self.witness {
-            Some((witness, sight)) if witness == member.record.id => sight,
+            Some((witness, sight)) if witness == member.id() => sight,
             Some(_) | None => Sight::Outside,
         }
     }
@@ -138,7 +140,7 @@ pub fn note(write: Write<'_>, member: Option<&OrganizationMember>) -> Result<()>
                 Departure::of(&found).map_or(ScopeId::Unknown, |above| above.scope)
             }
         };
-        let witness = Some((member.record.id, sight(&found, member)));
+        let witness = Some((member.id(), sight(&found, member)));
         Some(Departure { witness, scope, takes_children: false })
     };
     let member = member.filter(|_| protection(old.table()).is_some());

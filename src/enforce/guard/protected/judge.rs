@@ -7,13 +7,15 @@ use pgrx::pg_sys::Oid;
 use super::super::{check_destination, moves_elsewhere, own_environment};
 use super::columns::ColumnLevels;
 use super::departures::{self, Departure};
-use super::location::{Location, ScopeId, Whereabouts, incomplete};
+use super::location::{Location, Whereabouts, incomplete};
 use super::{followers, moved_meanwhile, orphans, unlocked};
 use crate::enforce::call::{Protection, protection};
+use crate::enforce::place::ScopeId;
 use crate::enforce::rule::{Follows, Rule};
 use crate::identity::OrganizationMember;
 use crate::model::error::{Error, Kind, Result};
 use crate::model::grants::Environment;
+use crate::model::id::FolderId;
 use crate::model::level::Level;
 use crate::model::text::quoted;
 use crate::pg::links::Reading;
@@ -310,17 +312,17 @@ impl<'a> Judge<'a> {
                     )?;
                 }
                 // An unknown key must not be told from a hidden folder's.
-                if to.key.is_none()
+                if to.key.folder().is_none()
                     && to.folder_key.is_some()
                     && !member.contents(env).contains(None)
                 {
-                    return Err(to.no_such_folder(0));
+                    return Err(to.no_such_folder(FolderId::default()));
                 }
-                check_destination(member, env, to.key, |id| to.no_such_folder(id))
+                check_destination(member, env, to.key.folder(), |id| to.no_such_folder(id))
             }
             (Follows::Flow, Some(env)) => {
                 stays()?;
-                let Some(flow) = to.key else {
+                let Some(flow) = to.key.flow() else {
                     return check_destination(member, env, None, |id| to.no_such_folder(id));
                 };
                 to.check_flow(flow, |its_env, folder| {

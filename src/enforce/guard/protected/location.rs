@@ -5,18 +5,18 @@ use pgrx::pg_sys::Oid;
 use super::super::{no_such_folder, points_elsewhere};
 use crate::enforce::call::{Call, POLICY, Protection, placing_columns, protection};
 use crate::enforce::filter::MemberFilter;
-use crate::enforce::rule::{Follows, Rule};
+use crate::enforce::place::{KeyId, ScopeId};
+use crate::enforce::rule::Rule;
 use crate::identity::OrganizationMember;
-use crate::model::Id;
 use crate::model::error::{Error, Kind, Result};
-use crate::model::key::{ExternalId, RowKey};
-use crate::model::resource::Scope;
+use crate::model::id::{EnvironmentId, FlowId, FolderId};
 use crate::model::text::quoted;
 use crate::pg::links::Reading;
 use crate::pg::relation;
 use crate::pg::row::Row;
 use crate::pg::sql::Snapshot;
 use crate::pg::table::Table;
+use crate::pg::value::Value;
 use crate::store::locations;
 
 /// No chain of parents is this long. A cycle, which `atomic_protect` refuses, would be.
@@ -46,31 +46,13 @@ pub fn incomplete(table: Table<'_>) -> Error {
         .hint("An operator finds the fix with atomic_doctor().")
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum ScopeId {
-    Null,
-    Organization(Id),
-    Environment(Id),
-    /// An external id that is not of the member's organization, if it is of any.
-    Unknown,
-}
-
-impl ScopeId {
-    pub fn environment(self) -> Option<Id> {
-        match self {
-            Self::Environment(id) => Some(id),
-            Self::Organization(_) | Self::Null | Self::Unknown => None,
-        }
-    }
-}
-
 /// A row's scope and key, as the extension's ids.
 #[derive(Clone)]
 pub struct Location {
     /// That of the table which has the columns.
     pub rule: Rule,
     pub scope: ScopeId,
-    pub key: Option<Id>,
+    pub key: KeyId,
     /// The external id in the folder column, if there is one.
     pub folder_key: Option<String>,
 }
@@ -150,44 +132,11 @@ impl Location {
 
     fn by_columns(row: Row<'_>, call: &Call, member: &OrganizationMember) -> Result<Self> {
         let (rule, organization) = (call.rule.parse()?, &member.organization);
-        let names = |key, external_id: Option<&str>| {
-            external_id.is_some_and(|id| ExternalId::new(id).matches(key))
-        };
-        let scope = match (row.at(call.scope).key(), rule.scope) {
-            (None, _) => ScopeId::Null,
-            (Some(RowKey::Int(id)), Scope::Organization) if !rule.external => {
-                ScopeId::Organization(id)
-            }
-            (Some(RowKey::Int(id)), Scope::Environment) if !rule.external => {
-                ScopeId::Environment(id)
-            }
-            (Some(key), Scope::Organization) if names(key, organization.external_id()) => {
-                ScopeId::Organization(organization.id)
-            }
-            (Some(_), Scope::Organization) => ScopeId::Unknown,
-            (Some(key), Scope::Environment) => {
-                let env = organization
-                    .environments
-                    .iter()
-                    .find(|env| names(key, env.external_id.as_deref()));
-                env.map_or(ScopeId::Unknown, |env| ScopeId::Environment(env.id))
-            }
-        };
-        let key = call.key.map(|key| row.at(key));
-        if !rule.external || rule.follows != Follows::Folder {
-            return Ok(Self {
-                rule,
-                scope,
-                key: key.and_then(|key| key.optional_int()),
-                folder_key: None,
-            });
-        }
-        let key = key.and_then(|key| key.key());
-        let folder = match scope {
-            ScopeId::Environment(env) => key.and_then(|key| organization.folder_with_key(env, key)),
-            ScopeId::Organization(_) | ScopeId::Null | ScopeId::Unknown => None,
-        };
-        Ok(Self { rule, scope, key: folder, folder_key: key.map(|key| key.to_string()) })
+        let scope = rule.scope_named(organization, row.at(call.scope));
+        let value = call.key.map_or(Value::NULL, |key| row.at(key));
+        let key = rule.key_named(organization, scope, value);
+        let folder_key = value.key().filter(|_| rule.has_folder_keys()).map(|key| key.to_string());
+        Ok(Self { rule, scope, key, folder_key })
     }
 
     pub fn is_same(&self, other: &Self) -> bool {
@@ -195,14 +144,7 @@ impl Location {
     }
 
     pub fn is_visible_to(&self, member: &OrganizationMember) -> bool {
-        let mut filter = MemberFilter::new(member.clone(), self.rule.clone());
-        match self.scope {
-            ScopeId::Null => filter.admits_ids(None, self.key),
-            ScopeId::Organization(scope) | ScopeId::Environment(scope) => {
-                filter.admits_ids(Some(scope), self.key)
-            }
-            ScopeId::Unknown => false,
-        }
+        MemberFilter::new(member.clone(), self.rule.clone()).admits_ids(self.scope, self.key)
     }
 
     /// Whether it is in the member's organization, in a scope where they read no row of the table.
@@ -221,16 +163,16 @@ impl Location {
     }
 
     /// `None` if the row is unfiled, or follows no folder.
-    pub fn folder(&self) -> Option<Id> {
-        match self.rule.follows {
-            Follows::Folder => self.key,
-            Follows::Flow => locations::flow(self.key?)?.folder,
-            Follows::Nothing | Follows::Itself | Follows::Member | Follows::Parent => None,
+    pub fn folder(&self) -> Option<FolderId> {
+        match self.key {
+            KeyId::Folder(folder) => Some(folder),
+            KeyId::Flow(flow) => locations::flow(flow)?.folder,
+            KeyId::None | KeyId::Member(_) => None,
         }
     }
 
     /// The same words for a hidden folder as for a missing one, in the row's own terms.
-    pub fn no_such_folder(&self, id: Id) -> Error {
+    pub fn no_such_folder(&self, id: FolderId) -> Error {
         self.folder_key
             .as_deref()
             .map_or_else(|| no_such_folder(id), |key| Error::no_such_id("folder", quoted(key)))
@@ -239,8 +181,8 @@ impl Location {
     /// The flow must be in the row's environment, where `is_reached` says whether its folder is.
     pub fn check_flow(
         &self,
-        flow: Id,
-        is_reached: impl FnOnce(Id, Option<Id>) -> bool,
+        flow: FlowId,
+        is_reached: impl FnOnce(EnvironmentId, Option<FolderId>) -> bool,
     ) -> Result<()> {
         match locations::flow(flow).filter(|found| is_reached(found.environment, found.folder)) {
             None => Err(Error::no_such_id("Action Flow", flow)),

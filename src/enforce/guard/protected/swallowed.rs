@@ -10,7 +10,8 @@ use std::rc::Rc;
 use pgrx::pg_sys::SubTransactionId;
 
 use super::judge::Judge;
-use super::location::{Location, ScopeId, Whereabouts};
+use super::location::{Location, Whereabouts};
+use crate::enforce::place::ScopeId;
 use crate::identity::{OrganizationMember, uses_of_trust};
 use crate::model::error::Result;
 use crate::pg::row::Row;
