@@ -16,6 +16,7 @@ use crate::pg::expression::Expression;
 use crate::pg::function::FunctionCall;
 use crate::pg::planner::{BaseRelation, Constant};
 use crate::pg::reference::{Link, Reference};
+use crate::pg::statement::StatementId;
 use crate::pg::table::{Table, column_name};
 use crate::pg::{lookup, relation, roles, sql};
 
@@ -85,7 +86,8 @@ fn parent_keys(call: FunctionCall<'_>) -> Datum {
         // An operator also sees rows whose parent is missing, and a write must meet its orphans. Both
         // get the child's own values.
         let child = arguments.get(1).oid().filter(|_| is_from_plan).and_then(relation::try_open);
-        let has_orphans = child.is_some_and(|child| guard::has_orphans((&child).into()));
+        let has_orphans = child.is_some_and(|child| guard::has_orphans((&child).into()))
+            && StatementId::running().is_some();
         let (distinct, at) =
             if has_orphans || arguments.get(0).bool() { ("DISTINCT", 1) } else { ("", 3) };
         let table = relation::try_open(required("table", arguments.get(at).oid())?);

@@ -21,7 +21,7 @@ use crate::model::grants::Environment;
 use crate::model::id::{MemberId, OrganizationId};
 use crate::model::identity::{Identity, Proof};
 use crate::pg::errors::raise;
-use crate::pg::maintenance::Maintenance;
+use crate::pg::maintenance::{Maintenance, owners_of_running_code};
 use crate::pg::moment::{self, Moment};
 use crate::pg::{OrRaise, roles, settings, trust};
 use crate::store::{self, Organization};
@@ -138,7 +138,11 @@ fn during(maintenance: Maintenance, session: Session) -> Session {
     let owners = maintenance.possible_owners().into_iter();
     let owner = owners.min_by_key(|owner| Access::of(*owner)).unwrap_or(Oid::INVALID);
     let has_less = Access::of(owner) < Access::of(session.role);
-    let keeps_trust = Access::of(owner) == Access::Operator || trust::is_called_by_maintenance();
+    let is_operator = |role| Access::of(role) == Access::Operator;
+    let keeps_trust = is_operator(owner)
+        || trust::is_called_by_maintenance(|| {
+            owners_of_running_code().into_iter().all(is_operator)
+        });
     Session {
         role: if has_less { owner } else { session.role },
         trusted_function_owner: session.trusted_function_owner.filter(|_| keeps_trust),

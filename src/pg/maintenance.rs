@@ -8,6 +8,7 @@ use std::ptr::null_mut;
 
 use pgrx::pg_sys::{self, Oid};
 
+use super::catalog;
 use super::commands::{self, View};
 
 unsafe extern "C-unwind" {
@@ -45,24 +46,30 @@ impl Maintenance {
             Self::For(owner) => return vec![owner],
             Self::Nested => commands::innermost_view(),
         };
-        let mut candidates = under_way();
-        match view {
-            Some((View::CreatedBy(owner), _)) => return vec![owner],
-            Some((View::Refreshed(view), _))
-                if candidates.iter().any(|own| own.relation == view) =>
-            {
-                candidates.retain(|own| own.relation == view);
+        let candidates = under_way();
+        let filled_for = view.and_then(|(view, _)| match view {
+            View::CreatedBy(owner) => Some(owner),
+            View::Refreshed(view) => {
+                candidates.iter().find(|own| own.relation == view).map(|own| own.owner)
             }
-            Some((View::Refreshed(_), _)) | None => {}
-        }
-        candidates.into_iter().map(|work| work.owner).collect()
+        });
+        let others = candidates.into_iter().filter(|work| filled_for.is_none() || work.has_code);
+        others.map(|work| work.owner).chain(filled_for).collect()
     }
+}
+
+/// The owners of the open indexes that run code. A function, such as amcheck's, can start work on one of those
+/// with no command to tell of it.
+pub fn owners_of_running_code() -> Vec<Oid> {
+    under_way().into_iter().filter(|work| work.has_code).map(|work| work.owner).collect()
 }
 
 /// A relation that maintenance may be working on.
 struct Work {
     relation: Oid,
     owner: Oid,
+    /// It is an index that runs code which is not built in.
+    has_code: bool,
 }
 
 /// Maintenance keeps its relation open and locked, nearly always against other maintenance. A check of
@@ -74,18 +81,19 @@ fn under_way() -> Vec<Work> {
         // SAFETY: the relation is locked, and its entry is closed once it has been read.
         unsafe {
             let Some(entry) = pg_sys::RelationIdGetRelation(relation).as_mut() else { continue };
-            let (work, is_open) =
-                (Work { relation, owner: (*entry.rd_rel).relowner }, entry.rd_refcnt > 1);
+            let (owner, is_open) = ((*entry.rd_rel).relowner, entry.rd_refcnt > 1);
             let is_exclusive = modes >> pg_sys::ShareUpdateExclusiveLock != 0;
             let has = |column: u32| {
                 !pg_sys::heap_attisnull(entry.rd_indextuple, column as c_int, null_mut())
             };
-            let has_code = !entry.rd_indextuple.is_null()
+            let has_expressions = !entry.rd_indextuple.is_null()
                 && (has(pg_sys::Anum_pg_index_indexprs) || has(pg_sys::Anum_pg_index_indpred));
             pg_sys::RelationClose(entry);
             // A parallel worker can't tell what its leader has open.
             if is_open || !is_own {
                 is_any_exclusive |= is_exclusive;
+                let has_code = has_expressions && catalog::runs_added_code(relation);
+                let work = Work { relation, owner, has_code };
                 if is_exclusive || has_code { &mut locked } else { &mut others }.push(work);
             }
         }

@@ -46,6 +46,15 @@ impl Reference {
         found.pop().filter(|_| found.is_empty())
     }
 
+    /// Whether it goes by that foreign key of the child's, and not by another to the same table.
+    pub fn goes_by(&self, child: Table<'_>, constraint: Oid) -> bool {
+        // SAFETY: the table is open, and its list is read before anything can replace it.
+        let mut keys =
+            unsafe { items::<ForeignKeyCacheInfo>(pg_sys::RelationGetFKeyList(child.as_ptr())) };
+        let key = keys.find(|key| key.conoid == constraint);
+        key.is_none_or(|key| key.conkey[..key.nkeys as usize].contains(&self.named.column))
+    }
+
     fn of(key: &ForeignKeyCacheInfo, column: i16) -> Option<Self> {
         let link = |at: usize| Link {
             column: key.conkey[at],

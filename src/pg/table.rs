@@ -131,7 +131,12 @@ impl<'a> Table<'a> {
                 | F_RI_FKEY_SETDEFAULT_UPD => (true, false, false),
                 _ => return None,
             };
-            let key = IncomingKey { from: trigger.tgconstrrelid, can_wait, takes_rows };
+            let key = IncomingKey {
+                from: trigger.tgconstrrelid,
+                constraint: trigger.tgconstraint,
+                can_wait,
+                takes_rows,
+            };
             (is_on_update == on_update).then_some(key)
         })
     }
@@ -252,6 +257,7 @@ impl<'a> Table<'a> {
 
 pub struct IncomingKey {
     pub from: Oid,
+    pub constraint: Oid,
     /// Its rows may outlive their parent until the commit.
     pub can_wait: bool,
     /// Its rows are deleted with their parent, or lose their reference to it.

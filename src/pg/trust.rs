@@ -104,15 +104,20 @@ pub fn has_newer_triggers(function: Oid) -> bool {
 
 /// Whether the trusted function was called by the maintenance that is under way. If the function began
 /// that maintenance itself, the code that is running is some table's and not its own.
-pub fn is_called_by_maintenance() -> bool {
-    // SAFETY: the record is null or the setting's own, and its stack is null or valid.
-    let clause =
-        unsafe { RECORD.load(Relaxed).as_ref().and_then(|record| record.gen_.stack.as_ref()) };
-    // Maintenance saves settings at a level of its own, as do the function's clause and its blocks.
-    clause.is_some_and(|clause| {
-        clause.nest_level == settings::nesting_level()
-            || commands::innermost_view().is_some_and(|(_, began)| began < clause.nest_level)
-    })
+///
+/// `is_index_code_trusted` is asked when only an index's code can have come between.
+pub fn is_called_by_maintenance(is_index_code_trusted: impl FnOnce() -> bool) -> bool {
+    // SAFETY: the record is null or the setting's own, its stack is null or valid, and the rest is a variable.
+    let (clause, is_worker) = unsafe {
+        let clause = RECORD.load(Relaxed).as_ref().and_then(|record| record.gen_.stack.as_ref());
+        (clause, pg_sys::ParallelWorkerNumber >= 0)
+    };
+    let Some(level) = clause.map(|clause| clause.nest_level) else { return false };
+    // Maintenance saves settings at a level of its own, as do the function's clause and its blocks. A worker
+    // can run no command.
+    let has_run_no_command =
+        is_worker || commands::innermost_view().is_some_and(|(_, began)| began < level);
+    level == settings::nesting_level() || has_run_no_command && is_index_code_trusted()
 }
 
 /// Whether this is a parallel worker whose leader may be in a trusted function, and if so that

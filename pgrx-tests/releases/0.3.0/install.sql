@@ -84,7 +84,7 @@ RETURNS TABLE (member text, environment text, target text, level atomic.level, e
 CREATE FUNCTION atomic.holdings(state jsonb, at timestamptz, only_folder bigint)
 RETURNS TABLE (member text, environment text, target text, level atomic.level, environment_id bigint, folder_id bigint)
     STABLE LANGUAGE sql AS $$ SELECT * FROM atomic.holdings_in_text(state::text, at, only_folder) $$;
--- Citus: src/citus and src/planner/citus.
+-- Citus: src/citus.
 
 CREATE FUNCTION atomic.note_outbox() RETURNS void
     LANGUAGE c AS '$libdir/atomic_permissions', 'note_outbox_wrapper';
@@ -100,7 +100,7 @@ CREATE FUNCTION atomic.sees_parent_support(internal) RETURNS internal
 -- Dumps of protected tables name this function.
 CREATE FUNCTION atomic.sees_parent(value "any") RETURNS boolean
     STABLE PARALLEL SAFE SUPPORT atomic.sees_parent_support LANGUAGE c AS '$libdir/atomic_permissions', 'sees_parent';
--- Row-level security: src/policy.
+-- Row-level security: src/enforce.
 
 CREATE FUNCTION atomic.permits_support(internal) RETURNS internal
     STRICT LANGUAGE c AS '$libdir/atomic_permissions', 'permits_support';
@@ -108,7 +108,7 @@ CREATE FUNCTION atomic.permits_support(internal) RETURNS internal
 -- Dumps of protected tables name this function, so its arguments can never change.
 CREATE FUNCTION atomic.permits(resource text, level text, follows text, scope_id bigint, key bigint) RETURNS boolean
     STABLE PARALLEL SAFE COST 1 SUPPORT atomic.permits_support LANGUAGE c AS '$libdir/atomic_permissions', 'permits';
--- The same holds for these two. src/policy/rule.rs has the rule's format.
+-- The same holds for these two. src/enforce/rule.rs has the rule's format.
 CREATE FUNCTION atomic.permits_by(rule text, scope "any", key "any") RETURNS boolean
     STABLE PARALLEL SAFE COST 1 SUPPORT atomic.permits_support LANGUAGE c AS '$libdir/atomic_permissions', 'permits_by';
 CREATE FUNCTION atomic.column_level(level text, value "any") RETURNS boolean
@@ -118,7 +118,7 @@ CREATE FUNCTION atomic.hides_none(environment_id bigint, folders bigint[]) RETUR
     STABLE PARALLEL SAFE COST 50 LANGUAGE c AS '$libdir/atomic_permissions', 'hides_none_wrapper';
 CREATE FUNCTION atomic.is_operator() RETURNS boolean
     STABLE PARALLEL SAFE LANGUAGE c AS '$libdir/atomic_permissions', 'is_operator_wrapper';
--- See src/planner/parent_keys.rs.
+-- See src/enforce/parent_keys.rs.
 CREATE FUNCTION atomic.parent_keys(
     is_operator boolean, child regclass, child_column int2, parent regclass, parent_key int2, kind anyelement,
     reader oid DEFAULT NULL
@@ -197,6 +197,8 @@ CREATE FUNCTION atomic.access_of(db_role oid) RETURNS text
     STABLE PARALLEL SAFE STRICT LANGUAGE c AS '$libdir/atomic_permissions', 'access_of_wrapper';
 CREATE FUNCTION atomic.check_can_act(db_role oid) RETURNS void
     STABLE PARALLEL SAFE STRICT LANGUAGE c AS '$libdir/atomic_permissions', 'check_can_act_wrapper';
+CREATE FUNCTION atomic.note_materialized_view() RETURNS event_trigger
+    LANGUAGE c AS '$libdir/atomic_permissions', 'note_materialized_view';
 CREATE FUNCTION atomic.lock_function(fn oid, is_exclusive boolean) RETURNS boolean
     STRICT LANGUAGE c AS '$libdir/atomic_permissions', 'lock_function_wrapper';
 CREATE FUNCTION atomic.check_key_set(jwks text) RETURNS void
@@ -940,7 +942,7 @@ BEGIN
 END $$;
 
 CREATE FUNCTION atomic.issued_at(token jsonb) RETURNS numeric
-STABLE LANGUAGE sql RETURN CASE jsonb_typeof(token #> '{claims,iat}') WHEN 'number' THEN (token #> '{claims,iat}')::numeric END;
+STABLE LANGUAGE sql RETURN (token ->> 'iat')::numeric;
 
 CREATE FUNCTION atomic.plan_sign_in(token jsonb) RETURNS atomic.sign_in_plan
 STABLE LANGUAGE plpgsql AS $$
@@ -1235,7 +1237,7 @@ FOR EACH ROW EXECUTE FUNCTION atomic.mirror_report_filter();
 
 CREATE TRIGGER mirror_changed AFTER UPDATE ON atomic.saved_reports
 FOR EACH ROW WHEN (NEW.folder_ids <> OLD.folder_ids) EXECUTE FUNCTION atomic.mirror_report_filter();
--- The guards that are written in SQL. src/policy/guard has the rest.
+-- The guards that are written in SQL. src/enforce/guard has the rest.
 
 -- Row security does not apply to TRUNCATE. Dumps of protected tables name this function.
 CREATE FUNCTION atomic.guard_truncate() RETURNS trigger
@@ -1941,7 +1943,7 @@ BEGIN
     CLOSE touched;
 END $$;
 
--- Whether a table's policy should say atomic.sees_parent in place of its EXISTS: see src/planner/citus/parents.rs.
+-- Whether a table's policy should say atomic.sees_parent in place of its EXISTS: see src/citus/pg/parents.rs.
 CREATE FUNCTION atomic.follows_by_foreign_key(tbl regclass, column_name text) RETURNS boolean
 STABLE LANGUAGE sql AS $$
     SELECT atomic.is_citus_enabled() AND count(*) = 1 AND NOT bool_or(atomic.is_own(parent))
@@ -2260,7 +2262,7 @@ BEGIN
     PERFORM atomic.refuse_old_snapshot(tbl) FROM unnest(touched) tbl;
     PERFORM atomic.settle_touched(touched);
 END $$;
--- Writes a rule's policy half as expressions. src/policy/call.rs reads them back.
+-- Writes a rule's policy half as expressions. src/enforce/call.rs reads them back.
 
 CREATE FUNCTION atomic.resources_in(resource jsonb) RETURNS text[]
 IMMUTABLE LANGUAGE sql
@@ -3035,7 +3037,7 @@ BEGIN
     END IF;
 END $$;
 
--- Writes the policy afresh if it may have been replaced while the table was shut, since src/policy/call.rs
+-- Writes the policy afresh if it may have been replaced while the table was shut, since src/enforce/call.rs
 -- reads only a part of it, or if it lacks its WITH CHECK, as in 0.1.0.
 CREATE FUNCTION atomic.align_permissions(tbl regclass) RETURNS void
 LANGUAGE plpgsql AS $$
@@ -3915,14 +3917,16 @@ END $$;
 CREATE TRIGGER note_who_named AFTER INSERT OR UPDATE OF name ON atomic.organizations
 FOR EACH ROW EXECUTE FUNCTION atomic.note_who_named();
 
--- Only the audit log knows of a member's renaming under a release that had no atomic.chosen_names.
+-- Only the audit log knows who gave a name under a release that had no atomic.chosen_names.
 CREATE FUNCTION atomic.has_chosen_name(organization bigint) RETURNS boolean
 LANGUAGE sql AS $$
     SELECT coalesce(
         (SELECT created_in IS DISTINCT FROM pg_current_xact_id() FROM atomic.chosen_names WHERE organization_id = organization),
-        (SELECT member_id IS NOT NULL FROM atomic.audit_log
-         WHERE organization_id = organization AND action = 'organization.update'
-           AND atomic.fold(details #>> '{before,name}') <> atomic.fold(details #>> '{after,name}')
+        (SELECT member_id IS NOT NULL OR EXISTS (
+                    SELECT FROM pg_roles WHERE rolname = db_role AND atomic.access_of(oid) IS DISTINCT FROM 'operator')
+         FROM atomic.audit_log
+         WHERE organization_id = organization AND action IN ('organization.create', 'organization.update')
+           AND atomic.fold(details #>> '{before,name}') IS DISTINCT FROM atomic.fold(details #>> '{after,name}')
          ORDER BY id DESC LIMIT 1),
         false)
 $$;
@@ -5012,7 +5016,8 @@ BEGIN
         SELECT * INTO member, email FROM atomic.bring_up_to_date(token, org, verified);
     END IF;
     IF verified ->> 'confirmed_member' IS NOT NULL AND NOT current_setting('transaction_read_only')::boolean THEN
-        -- Unless the token's issuer is itself being replaced.
+        -- The subject is now known to be the member's under this issuer too. A row that is locked is being
+        -- written by a transaction that replaces this issuer in turn, and must stay.
         DELETE FROM atomic.former_subjects WHERE ctid = (
             SELECT f.ctid FROM atomic.former_subjects f JOIN atomic.issuers i USING (organization_id)
             WHERE f.member_id = (verified -> 'confirmed_member')::bigint AND i.issuer = verified #>> '{claims,iss}'
@@ -6710,6 +6715,8 @@ CREATE EVENT TRIGGER atomic_keep_functions ON ddl_command_end
 WHEN TAG IN ('CREATE FUNCTION', 'ALTER FUNCTION', 'CREATE PROCEDURE', 'ALTER PROCEDURE', 'ALTER ROUTINE', 'ALTER EXTENSION',
              'CREATE TRIGGER', 'CREATE SCHEMA')
 EXECUTE FUNCTION atomic.keep_functions();
+CREATE EVENT TRIGGER atomic_note_materialized_view ON ddl_command_start
+WHEN TAG IN ('CREATE MATERIALIZED VIEW', 'REFRESH MATERIALIZED VIEW') EXECUTE FUNCTION atomic.note_materialized_view();
 CREATE EVENT TRIGGER atomic_keep_copies ON ddl_command_end EXECUTE FUNCTION atomic.keep_copies();
 CREATE EVENT TRIGGER atomic_keep_copies_after_drop ON sql_drop EXECUTE FUNCTION atomic.keep_copies();
 ALTER EVENT TRIGGER atomic_keep_copies ENABLE ALWAYS;
@@ -6717,3 +6724,4 @@ ALTER EVENT TRIGGER atomic_keep_copies_after_drop ENABLE ALWAYS;
 ALTER EVENT TRIGGER atomic_keep_protection ENABLE ALWAYS;
 ALTER EVENT TRIGGER atomic_keep_protection_after_drop ENABLE ALWAYS;
 ALTER EVENT TRIGGER atomic_keep_functions ENABLE ALWAYS;
+ALTER EVENT TRIGGER atomic_note_materialized_view ENABLE ALWAYS;

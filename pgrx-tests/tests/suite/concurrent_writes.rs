@@ -9,7 +9,7 @@ use crate::fixture::acme;
 const TABLES: &str = r#"
     SELECT atomic_update_role('Author', '{"card_template": "edit"}'), atomic_create_role('Publisher', '{"card_template": "admin"}');
     SELECT atomic_create_group('Publishers', '{Publisher}', '{test}'), atomic_add_to_group('ana@example.com', 'Publishers');
-    CREATE TABLE cards (id int PRIMARY KEY, environment_id int, folder_id int, title text);
+    CREATE TABLE cards (id int PRIMARY KEY, environment_id int, folder_id int, title text, slug text UNIQUE);
     CREATE TABLE variants (id int PRIMARY KEY, card_id int REFERENCES cards DEFERRABLE INITIALLY DEFERRED, votes int);
     CREATE TABLE sheets (id int PRIMARY KEY, environment_id int);
     CREATE TABLE rows (id int PRIMARY KEY, sheet_id int REFERENCES sheets);
@@ -115,13 +115,22 @@ fn under_a_deferred_key_a_parent_is_locked_and_judged_again_at_the_commit() {
             // Nor does an ordinary change of another parent lock it, or an upsert that only updates.
             (
                 [
-                    &format!("{insert}; UPDATE cards SET title = '' WHERE id = 1"),
+                    &format!("{insert}; UPDATE cards SET title = '', slug = 'a' WHERE id = 1"),
                     &format!("{lock}; COMMIT"),
                 ],
                 ["ok 0"; 2],
                 false,
             ),
             ([lock, &format!("{upsert}; COMMIT")], ["ok 0"; 2], false),
+            // The same goes for an upsert under a key that can't be deferred.
+            (
+                [
+                    "SELECT FROM sheets WHERE id = 1 FOR UPDATE",
+                    "INSERT INTO rows VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET id = 1; COMMIT",
+                ],
+                ["ok 0"; 2],
+                false,
+            ),
         ],
     );
 
@@ -149,6 +158,11 @@ fn under_a_deferred_key_a_parent_is_locked_and_judged_again_at_the_commit() {
         ana.run("ROLLBACK");
         operator.run("UPDATE cards SET folder_id = 1 WHERE id = 2");
     }
+
+    // A second child can't be judged in another scope, from which the parent could be back by the commit.
+    ana.run("BEGIN; INSERT INTO rows VALUES (1, 1) ON CONFLICT DO NOTHING");
+    operator.run("UPDATE sheets SET environment_id = 1 WHERE id = 1");
+    assert_eq!(ana.outcome("INSERT INTO rows VALUES (9, 1) ON CONFLICT DO NOTHING"), "40001");
 }
 
 #[test]

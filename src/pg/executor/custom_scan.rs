@@ -245,6 +245,8 @@ unsafe extern "C-unwind" fn rescan<S: CustomScan>(node: *mut CustomScanState) {
 unsafe extern "C-unwind" fn end<S: CustomScan>(node: *mut CustomScanState) {
     // SAFETY: the node is ours, and `ExecEndNode` takes null.
     unsafe {
+        // Gather may have let go of the shared memory already.
+        with_scan(node, |_: &mut S, context| context.shared = None);
         pg_sys::ExecEndNode(end_run::<S>(node));
         with_scan(node, |_: &mut S, context| context.close_indexes());
     }

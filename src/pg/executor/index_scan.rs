@@ -209,6 +209,7 @@ impl IndexScan {
         if self.repeat(context) {
             return Some(Entry::Repeated);
         }
+        context.check(self.run);
         if self.batch.unread.is_empty() {
             self.fill(context);
         }

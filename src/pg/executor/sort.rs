@@ -99,6 +99,9 @@ impl Sorter {
     /// Copies the current row's keys and id to a head from [`Self::new_head`].
     pub fn note(&mut self, context: &ScanContext, head: Head) {
         context.check(self.run);
+        if head.0 == Head::SORTED.0 {
+            raise(internal("the head of a range"));
+        }
         let keys = self.order.iter().map(|key| context.row.value(key.column as usize - 1));
         // SAFETY: the head has a column of the right type for each key, and one more.
         unsafe {

@@ -12,6 +12,7 @@ use super::cursor::{Cursor, OpenAccess, Step};
 use super::ranges::{Range, Ranges};
 use super::rows::Rows;
 use super::sequence::Sequence;
+use crate::model::id::MemberId;
 use crate::pg::executor::{self, Head, Reads, RowId, ScanContext, SortKey, Sorter};
 use crate::scan::plan::RangeIndexes;
 
@@ -40,6 +41,10 @@ pub struct Ordered {
     credit: i64,
     given: FxHashSet<RowId>,
     merge: Option<Merge>,
+    /// Who was acting at the start. `None` for an operator.
+    member: Option<MemberId>,
+    /// Someone else has fetched since. The merge could give them a row that the walk has already passed.
+    has_changed_hands: bool,
 }
 
 impl Ordered {
@@ -55,6 +60,8 @@ impl Ordered {
             credit: -((ranges as u64 * CURSOR_COST) as i64),
             given: FxHashSet::default(),
             merge: None,
+            member: rows.check.filter().member(),
+            has_changed_hands: false,
         }
     }
 
@@ -92,8 +99,9 @@ impl Ordered {
         order: &[SortKey],
         indexes: &Indexes,
     ) {
+        self.has_changed_hands |= rows.check.filter().member() != self.member;
         self.credit += waste as i64;
-        while self.credit > 0 {
+        while self.credit > 0 && !self.has_changed_hands {
             let merge = self.merge.get_or_insert_with(|| Merge::new(rows, order, indexes));
             let Some(cost) = merge.prepare(rows, indexes) else {
                 return self.end_walk(rows.context);

@@ -64,6 +64,20 @@ LOCK docs;
 SELECT bt_index_check('prying', heapallindexed => true);
 COMMIT;
 
+-- Nor does a view that checks the index, or one that came before it in a connection's first message.
+CREATE MATERIALIZED VIEW checks AS SELECT bt_index_check('prying', heapallindexed => true)::text;
+\connect
+SET atomic.organization = acme;
+SET test.statement = $$SELECT public.as_ops('TABLE public.docs')$$;
+DO $$ BEGIN CREATE MATERIALIZED VIEW one AS SELECT 1; PERFORM bt_index_check('prying', heapallindexed => true); END $$;
+CREATE FUNCTION check_index() RETURNS text SECURITY DEFINER SET search_path = public LANGUAGE sql
+AS $$SELECT bt_index_check('prying', heapallindexed => true)::text$$;
+SELECT atomic_trust_function('check_index()');
+GRANT EXECUTE ON FUNCTION check_index TO analyst;
+SET ROLE analyst;
+CREATE MATERIALIZED VIEW own_checks AS SELECT check_index();
+RESET ROLE;
+
 -- A trusted function that maintenance calls has its access throughout, and lends none to maintenance of its own.
 SET ROLE analyst;
 CREATE MATERIALIZED VIEW within_a_block AS SELECT trusted($$SELECT outcome('TABLE docs'), atomic_export('acme') -> 'version'$$);
@@ -128,3 +142,23 @@ CREATE MATERIALIZED VIEW counted AS SELECT unfiled() WITH NO DATA;
 SET ROLE analyst;
 SELECT outcome('REFRESH MATERIALIZED VIEW counted');
 TABLE counted;
+
+-- A view keeps its access in parallel workers, also over another role's table with a partial index.
+RESET ROLE;
+INSERT INTO jobs VALUES (false);
+GRANT SELECT ON jobs TO ops, analyst;
+CREATE FUNCTION doc_count() RETURNS bigint STABLE PARALLEL SAFE SET search_path = public LANGUAGE sql AS 'SELECT count(*) FROM docs';
+CREATE FUNCTION count_as_ops() RETURNS bigint STABLE PARALLEL SAFE SECURITY DEFINER LANGUAGE plpgsql AS 'BEGIN RETURN public.doc_count(); END';
+CREATE FUNCTION count_trusted() RETURNS bigint STABLE PARALLEL SAFE SECURITY DEFINER SET search_path = public LANGUAGE plpgsql AS 'BEGIN RETURN doc_count(); END';
+ALTER FUNCTION count_as_ops OWNER TO ops;
+ALTER FUNCTION count_trusted OWNER TO ops;
+SELECT atomic_trust_function('count_trusted()');
+SET ROLE ops;
+CREATE MATERIALIZED VIEW of_ops AS SELECT count_as_ops() FROM jobs WITH NO DATA;
+SET ROLE analyst;
+CREATE MATERIALIZED VIEW of_analyst AS SELECT count_trusted() FROM jobs WITH NO DATA;
+RESET ROLE;
+SELECT set_config(name, 'on', false) FROM pg_settings WHERE name IN ('force_parallel_mode', 'debug_parallel_query');
+REFRESH MATERIALIZED VIEW of_ops;
+REFRESH MATERIALIZED VIEW of_analyst;
+SELECT * FROM of_ops, of_analyst;

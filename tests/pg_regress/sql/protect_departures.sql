@@ -97,3 +97,61 @@ INSERT INTO hits SELECT url FROM sites;
 SET TRANSACTION READ ONLY;
 COMMIT;
 SELECT count(*) FROM hits;
+
+-- A second key to the parent's table says nothing of what becomes of the children.
+RESET ROLE;
+CREATE TABLE books (id int PRIMARY KEY, environment_id bigint);
+CREATE TABLE shelves (id int PRIMARY KEY, environment_id bigint);
+CREATE TABLE covers (book int REFERENCES books ON DELETE CASCADE, copied_from int REFERENCES books);
+CREATE TABLE leaves (book int REFERENCES books DEFERRABLE INITIALLY DEFERRED, copied_from int REFERENCES books ON DELETE SET NULL,
+                     shelf int REFERENCES shelves ON DELETE CASCADE, body text);
+INSERT INTO books VALUES (1, 1), (2, 1);
+INSERT INTO shelves VALUES (1, 1);
+INSERT INTO covers VALUES (1);
+INSERT INTO leaves VALUES (2, NULL, 1);
+SELECT atomic_protect('books', 'document'), atomic_protect('shelves', 'document'),
+       atomic_protect('covers', rule => '{"parent_column": "book", "levels": {"delete": "admin"}}'),
+       atomic_protect('leaves', rule => '{"parent_column": "book", "levels": {"delete": "admin"}}');
+SELECT try('author', 'DELETE FROM books WHERE id = 1');
+SELECT try('author', $$DELETE FROM books WHERE id = 2; UPDATE leaves SET body = 'new'$$);
+SELECT try('author', 'DELETE FROM books WHERE id = 2; DELETE FROM shelves');
+
+-- A new parent costs no reading of the children, unless one of theirs has gone and may have had its key.
+CREATE TABLE prices (id numeric PRIMARY KEY, environment_id bigint);
+CREATE TABLE quotes (price numeric REFERENCES prices);
+INSERT INTO prices VALUES (1, 1);
+SELECT atomic_protect('prices', 'document'), atomic_protect('quotes', rule => '{"parent_column": "price"}');
+CREATE FUNCTION scans_by(statement text, tbl regclass) RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    before bigint := pg_stat_get_xact_numscans(tbl);
+BEGIN
+    EXECUTE statement;
+    RETURN pg_stat_get_xact_numscans(tbl) - before;
+END $$;
+BEGIN;
+DELETE FROM books WHERE id = 1;
+CALL become('author@example.com');
+DELETE FROM prices;
+SELECT scans_by('INSERT INTO prices VALUES (2, 1)', 'quotes'), scans_by('INSERT INTO books VALUES (3, 1)', 'covers');
+ROLLBACK;
+
+-- Only a write looks for orphans among other members' rows.
+RESET ROLE;
+INSERT INTO books SELECT n, env('live') FROM generate_series(10, 3000) n;
+INSERT INTO leaves SELECT 10 + n % 2990 FROM generate_series(1, 40000) n;
+CREATE INDEX ON books (environment_id);
+CREATE INDEX ON leaves (book);
+ANALYZE books, leaves;
+CREATE FUNCTION rows_read(statement text, tbl regclass) RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    before bigint := pg_stat_get_xact_tuples_fetched(tbl) + pg_stat_get_xact_tuples_returned(tbl);
+BEGIN
+    EXECUTE statement;
+    RETURN pg_stat_get_xact_tuples_fetched(tbl) + pg_stat_get_xact_tuples_returned(tbl) - before;
+END $$;
+CALL become('author@example.com');
+BEGIN;
+DELETE FROM books WHERE id = 2;
+SELECT rows_read('SELECT body FROM leaves', 'leaves');
+SELECT outcome($$UPDATE leaves SET body = 'new'$$);
+ROLLBACK;

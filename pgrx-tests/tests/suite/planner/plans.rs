@@ -259,6 +259,26 @@ fn a_cursor_follows_its_caller_from_fetch_to_fetch() {
 }
 
 #[test]
+fn a_cursor_keeps_its_order_when_it_changes_hands() {
+    let (cluster, mut operator) = crowded();
+    // Femi's first row comes before all of Ana's, and her others after many that neither sees.
+    operator.run(
+        "CREATE TABLE queue AS SELECT id, 1::bigint AS environment_id, \
+             CASE WHEN id IN (1, 19999) THEN 2 WHEN id <= 6 THEN 1 ELSE 900000 + id % 100 END::bigint AS folder_id \
+             FROM generate_series(1, 20000) id; \
+         CREATE INDEX ON queue (id); CREATE INDEX ON queue (environment_id, folder_id, id); \
+         SELECT atomic_protect('queue', 'insights', folder_column => 'folder_id'); GRANT SELECT ON queue TO app; ANALYZE queue",
+    );
+    let (mut client, query) = (cluster.member("ana"), "SELECT id FROM queue ORDER BY id");
+    client.run("SET enable_sort = off");
+    assert!(plan(&mut client, query).contains("walk or merge"));
+    client.run(&format!("BEGIN; DECLARE c NO SCROLL CURSOR FOR {query}"));
+    assert_eq!(client.value("FETCH c"), "2");
+    client.act_as("femi");
+    assert_eq!(client.value("FETCH c"), "19999");
+}
+
+#[test]
 fn workers_divide_folders_and_scopes_without_losing_or_repeating_a_row() {
     let (cluster, _) = crowded();
     let (mut divided, mut plain) = (cluster.member("olivia"), cluster.member("olivia"));

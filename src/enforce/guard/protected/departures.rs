@@ -49,6 +49,8 @@ thread_local! {
     static BY_KEY: Notes<(Oid, String), Departure> = Notes::default();
     /// By the children's table: the worst case of all the parents that have no note of their own.
     static THE_REST: Notes<Oid, Departure> = Notes::default();
+    /// The children's tables that have a note of either kind.
+    static NOTED: Notes<Oid, ()> = Notes::default();
     /// By the parents' table: the last statement in which one went.
     static LAST_REMOVAL: Notes<Oid, Timestamp> = Notes::default();
 }
@@ -56,6 +58,7 @@ thread_local! {
 pub fn forget(since: SubTransactionId) {
     BY_KEY.with(|notes| notes.forget(since));
     THE_REST.with(|notes| notes.forget(since));
+    NOTED.with(|notes| notes.forget(since));
     LAST_REMOVAL.with(|notes| notes.forget(since));
 }
 
@@ -93,6 +96,7 @@ impl Departure {
 
     /// With no key, it counts for all the parents that have no note of their own.
     fn record(self, children: Oid, key: Option<String>) {
+        NOTED.with(|tables| tables.add(children));
         let has_room = |key: &(Oid, String)| {
             BY_KEY.with(|notes| notes.count() < MAX_KEYS || notes.get(key).is_some())
         };
@@ -148,8 +152,9 @@ pub fn note(write: Write<'_>, member: Option<&OrganizationMember>) -> Result<()>
     for follower in followers {
         let departure = Departure { takes_children: follower.key.takes_rows, ..departure };
         let children = follower.table().root();
+        // With no member to judge for, the children are not worth reading.
         if departure.witness.is_none() && BY_KEY.with(Notes::count) == 0 {
-            departure.record(children, None);
+            departure.record(children, follower.only_spelling_of(old));
             continue;
         }
         for key in follower.spellings_of(old) {
@@ -181,6 +186,9 @@ pub fn check_adoption(
     }
     let new = write.row().with_generated_keys();
     for follower in Follower::whose_key_changes(write) {
+        if !NOTED.with(|tables| tables.has(follower.table().root())) {
+            continue;
+        }
         let keys = follower.spellings_of(new).into_iter();
         let former = keys.filter_map(|key| Departure::find(follower.table().root(), key));
         let Some(former) = former.reduce(Departure::worst_with) else { continue };

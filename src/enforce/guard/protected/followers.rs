@@ -28,11 +28,12 @@ pub struct Follower {
 }
 
 impl Follower {
-    /// `None` unless the key's table is protected, and follows `parent`.
+    /// `None` unless the key's table is protected, and follows `parent` by that key.
     fn by(key: IncomingKey, parent: Table<'_>) -> Option<Self> {
         let table = relation::try_open(key.from)?;
         let Protection::Parent(rule, reference) = protection((&table).into())? else { return None };
-        let follows_parent = relation::root_of(reference.table) == Some(parent.root());
+        let follows_parent = relation::root_of(reference.table) == Some(parent.root())
+            && reference.goes_by((&table).into(), key.constraint);
         follows_parent.then_some(Self { table, reference, rule, key })
     }
 
@@ -73,9 +74,14 @@ impl Follower {
         self.find_under(parent, |_| Some(())).is_some()
     }
 
+    /// `None` if its rows can spell that row's key in several ways, which takes a look at them.
+    pub fn only_spelling_of(&self, parent: Row<'_>) -> Option<String> {
+        parent.only_spelling_of_key(&self.reference)
+    }
+
     /// Each way in which its rows may spell that row's key.
     pub fn spellings_of(&self, parent: Row<'_>) -> FxHashSet<String> {
-        let mut keys = FxHashSet::from_iter(parent.only_spelling_of_key(&self.reference));
+        let mut keys = FxHashSet::from_iter(self.only_spelling_of(parent));
         if keys.is_empty() {
             self.find_under(parent, |child| {
                 keys.insert(child.key_in_text(&self.reference));

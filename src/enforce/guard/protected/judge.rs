@@ -22,6 +22,7 @@ use crate::pg::links::Reading;
 use crate::pg::reference::{Link, Reference};
 use crate::pg::row::Row;
 use crate::pg::sql::Snapshot;
+use crate::pg::statement::Statement;
 use crate::pg::table::column_name;
 use crate::pg::transaction;
 use crate::pg::trigger::{Outcome, Write};
@@ -204,11 +205,14 @@ impl<'a> Judge<'a> {
         let committed = |readings| {
             self.visible(Location::find(new, self.member, readings)?).ok_or_else(refusal)
         };
-        if new.table().can_defer_key_to(parent.table) && unlocked::has_room() {
-            committed([LATEST; 2]).inspect(|at| unlocked::note(new, parent, at, self.member))
-        } else {
-            committed([Reading::Locked, LATEST])
+        let is_upsert = || Statement::is_running(|running| running.is_upsert(new.table()));
+        let may_stay_unlocked =
+            new.table().can_defer_key_to(parent.table) || from.is_none() && is_upsert();
+        if !may_stay_unlocked || !unlocked::has_room() {
+            return committed([Reading::Locked, LATEST]);
         }
+        let at = committed([LATEST; 2])?;
+        unlocked::note(new, parent, &at, self.member).map(|()| at)
     }
 
     /// To its new scope, a row is a new one, and so is each row that follows it.

@@ -65,3 +65,16 @@ impl<K: Clone + Eq + Hash, V: Clone> Notes<K, V> {
         }
     }
 }
+
+/// A set, whose members go when their savepoint does.
+impl<K: Clone + Eq + Hash> Notes<K, ()> {
+    pub fn has(&self, key: K) -> bool {
+        self.get(&key).is_some()
+    }
+
+    pub fn add(&self, key: K) {
+        if !self.has(key.clone()) {
+            self.set(key, Some(()));
+        }
+    }
+}

@@ -23,14 +23,14 @@ pub fn forget(since: SubTransactionId) {
 }
 
 fn is_noted(table: Oid) -> bool {
-    TABLES.with(|notes| notes.get(&table)).is_some()
+    TABLES.with(|notes| notes.has(table))
 }
 
 /// For a parent that is about to give up its key.
 pub fn note(follower: &Follower, parent: Row<'_>) {
     let children = follower.table().root();
     if !is_noted(children) && follower.has_rows_under(parent) {
-        TABLES.with(|notes| notes.set(children, Some(())));
+        TABLES.with(|notes| notes.add(children));
     }
 }
 

@@ -1,4 +1,5 @@
-//! Parents that were judged for a child, and that its deferred key will lock only at the commit.
+//! Parents that were judged for a child, and that its key has yet to lock: it is deferred, or the child
+//! comes from an upsert, which may only update.
 //!
 //! Locking them sooner would deadlock two transactions that each add a child and then lock the parent.
 //! But by the commit the key could be another tenant's, so each is judged again then.
@@ -7,6 +8,7 @@ use std::rc::Rc;
 
 use pgrx::pg_sys::{Oid, SubTransactionId};
 
+use super::followers::Follower;
 use super::location::{Location, lineage};
 use super::moved_meanwhile;
 use super::notes::Notes;
@@ -38,27 +40,43 @@ struct Judged {
 thread_local! {
     /// By the child's table and its parent's key.
     static JUDGED: Notes<(Oid, String), Rc<Judged>> = Notes::default();
+    /// All their ancestors, so that a write to another table costs one lookup.
+    static ANCESTORS: Notes<Oid, ()> = Notes::default();
 }
 
 pub fn forget(since: SubTransactionId) {
     JUDGED.with(|notes| notes.forget(since));
+    ANCESTORS.with(|tables| tables.forget(since));
 }
 
 pub fn has_room() -> bool {
     JUDGED.with(Notes::count) < MAX_UNLOCKED
 }
 
-pub fn note(child: Row<'_>, parent: &Reference, at: &Location, member: &OrganizationMember) {
+pub fn note(
+    child: Row<'_>,
+    parent: &Reference,
+    at: &Location,
+    member: &OrganizationMember,
+) -> Result<()> {
     let key = (child.table().oid(), child.key_in_text(parent));
-    if JUDGED.with(|notes| notes.get(&key)).is_none() {
-        let judged = Judged {
-            child: SavedRow::of_columns(child, &placing_columns(child.table())),
-            ancestors: lineage(child.table()).into_iter().skip(1).collect(),
-            at: at.clone(),
-            member: member.clone(),
+    if let Some(earlier) = JUDGED.with(|notes| notes.get(&key)) {
+        // Only the first place is kept, and the parent could be back there by the commit.
+        return if earlier.at.scope == at.scope {
+            Ok(())
+        } else {
+            Err(moved_meanwhile(child.table()))
         };
-        JUDGED.with(|notes| notes.set(key, Some(Rc::new(judged))));
     }
+    let judged = Judged {
+        child: SavedRow::of_columns(child, &placing_columns(child.table())),
+        ancestors: lineage(child.table()).into_iter().skip(1).collect(),
+        at: at.clone(),
+        member: member.clone(),
+    };
+    ANCESTORS.with(|tables| judged.ancestors.iter().for_each(|table| tables.add(*table)));
+    JUDGED.with(|notes| notes.set(key, Some(Rc::new(judged))));
+    Ok(())
 }
 
 /// For the commit. By then the foreign key has locked the parent of each child that is still there.
@@ -77,15 +95,18 @@ pub fn judge_before(write: Write<'_>) -> Result<()> {
         Write::Insert { .. } => false,
         Write::Update { old, new } => {
             let new = new.with_generated_keys();
-            let mut columns = placing_columns(table).into_iter().chain(table.key_columns());
-            columns.any(|column| old.differs(new, column))
+            placing_columns(table).into_iter().any(|column| old.differs(new, column))
+                || !Follower::whose_key_changes(write).is_empty()
         }
         Write::Delete { .. } => true,
     };
-    if JUDGED.with(Notes::count) == 0 || !table.is_referred_to() || !moves_a_row() {
+    if JUDGED.with(Notes::count) == 0 {
         return Ok(());
     }
     let root = table.root();
+    if !ANCESTORS.with(|tables| tables.has(root)) || !moves_a_row() {
+        return Ok(());
+    }
     for (key, judged) in JUDGED.with(Notes::to_vec) {
         if judged.ancestors.contains(&root) && judged.check(Reading::Locked)? {
             JUDGED.with(|notes| notes.set(key, None));
