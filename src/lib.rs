@@ -4,7 +4,8 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `model` | The rules, as plain Rust |
+//! | `model` | The permission model, as plain Rust |
+//! | `rule` | What a table's policy asks of each row, as plain Rust |
 //! | `store` | Reads the tables under the statement's snapshot, and caches them |
 //! | `identity` | Who is asking |
 //! | `enforce` | The row predicate, and the triggers that judge writes |
@@ -13,17 +14,20 @@
 //! | `citus` | Who is asking, and their permissions, on the workers of a Citus cluster |
 //! | `cluster` | The seam that `citus` stands behind |
 //! | `api` | The Rust half of the SQL functions |
+//! | `compat` | What only earlier releases need |
 //! | `pg` | Safe wrappers over Postgres |
 
 mod api;
 mod citus;
 mod cluster;
+mod compat;
 mod document;
 mod enforce;
 mod identity;
 mod model;
 #[allow(unsafe_code)]
 mod pg;
+mod rule;
 mod scan;
 mod store;
 #[cfg(any(test, feature = "pg_test"))]

@@ -6,7 +6,7 @@ CREATE FUNCTION atomic.permits_support(internal) RETURNS internal
 -- Dumps of protected tables name this function, so its arguments can never change.
 CREATE FUNCTION atomic.permits(resource text, level text, follows text, scope_id bigint, key bigint) RETURNS boolean
     STABLE PARALLEL SAFE COST 1 SUPPORT atomic.permits_support LANGUAGE c AS 'MODULE_PATHNAME', 'permits';
--- The same holds for these two. src/enforce/rule.rs has the rule's format.
+-- The same holds for these two. src/rule has the rule's format.
 CREATE FUNCTION atomic.permits_by(rule text, scope "any", key "any") RETURNS boolean
     STABLE PARALLEL SAFE COST 1 SUPPORT atomic.permits_support LANGUAGE c AS 'MODULE_PATHNAME', 'permits_by';
 CREATE FUNCTION atomic.column_level(level text, value "any") RETURNS boolean

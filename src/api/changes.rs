@@ -132,7 +132,7 @@ fn close_change(deed: Text<'_>, organization: i64) {
     })
 }
 
-pub(super) fn check_administrator(organization: OrganizationId, since: CommandId) -> Result<()> {
+pub fn check_administrator(organization: OrganizationId, since: CommandId) -> Result<()> {
     let has_one = || store::organization(organization).has_administrator();
     let exists = || store::globals::has_organization(organization);
     // An organization that was left without one by hand can still be repaired step by step.
@@ -145,7 +145,7 @@ pub(super) fn check_administrator(organization: OrganizationId, since: CommandId
 }
 
 /// All that `handed_over` holds counts as given.
-pub(super) fn check_escalation(
+pub fn check_escalation(
     deed: &str,
     since: CommandId,
     reach: &Reach,

@@ -4,7 +4,7 @@
 #![allow(clippy::type_complexity)]
 
 mod asking;
-mod changes;
+pub mod changes;
 mod checks;
 mod documents;
 mod explain;
@@ -12,7 +12,6 @@ mod folders;
 mod history;
 mod identity;
 mod install;
-mod released;
 mod tokens;
 mod values;
 

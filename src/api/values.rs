@@ -7,7 +7,6 @@ use serde_json::json;
 
 use super::{Argument, text};
 use crate::enforce::call::{POLICY, Protection, column_levels_in, protection_in};
-use crate::enforce::rule::RuleText;
 use crate::model::actions::ACTIONS;
 use crate::model::catalogue::{ADMINISTRATION, BUILT_IN, default_roles};
 use crate::model::error::required;
@@ -16,6 +15,7 @@ use crate::pg::errors::answer;
 use crate::pg::policy::StoredPolicy;
 use crate::pg::table::column_name;
 use crate::pg::{OrRaise, Text};
+use crate::rule::RuleText;
 use crate::store::named::{self, Named};
 use crate::{model, store};
 

@@ -8,13 +8,14 @@ use std::ffi::CStr;
 use pgrx::pg_sys::{ANYOID, INT8OID, Oid, TEXTOID};
 
 use super::filter::RowFilter;
-use super::rule::RuleText;
 use crate::model::error::Result;
 use crate::pg::expression::Expression;
 use crate::pg::lookup::function;
 use crate::pg::reference::Reference;
 use crate::pg::relation;
 use crate::pg::table::Table;
+use crate::rule::RuleText;
+use crate::store;
 
 pub const POLICY: &CStr = c"atomic_permissions";
 
@@ -93,7 +94,7 @@ impl Call {
     }
 
     pub fn for_caller(&self) -> Result<RowFilter> {
-        RowFilter::of_caller(self.rule.parse()?)
+        RowFilter::of_caller(self.rule.parse(&store::globals().resources())?)
     }
 }
 

@@ -2,7 +2,6 @@
 
 use super::place::{KeyId, OwnScope, ScopeId};
 use super::reach::{Keys, ListedKeys, ScopeReach, TableKeys};
-use super::rule::{Follows, Rule};
 use crate::identity::{Authority, Caller, OrganizationMember};
 use crate::model::error::Result;
 use crate::model::folders::FolderSet;
@@ -10,6 +9,7 @@ use crate::model::grants::{Environment, Status};
 use crate::model::id::{EnvironmentId, MemberId};
 use crate::model::key::{KeyValue, RowKey};
 use crate::pg::value::Value;
+use crate::rule::{Follows, Rule};
 use crate::store::finder::{FlowFinder, FolderFinder};
 use crate::store::locations;
 

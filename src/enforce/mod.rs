@@ -10,4 +10,3 @@ pub mod parent_keys;
 mod place;
 mod predicate;
 pub mod reach;
-pub mod rule;

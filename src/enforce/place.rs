@@ -2,12 +2,12 @@
 
 use std::rc::Rc;
 
-use super::rule::{Follows, Rule};
 use crate::model::grants::Environment;
 use crate::model::id::{EnvironmentId, FlowId, FolderId, MemberId, OrganizationId};
 use crate::model::key::{ExternalId, KeyValue, RowKey};
 use crate::model::resource::Scope;
 use crate::pg::value::Value;
+use crate::rule::{Follows, Rule};
 use crate::store::Organization;
 
 #[derive(Clone, Copy, PartialEq)]

@@ -4,7 +4,6 @@ use pgrx::pg_sys::Datum;
 use pgrx::{Array, pg_extern};
 
 use super::filter::RowFilter;
-use super::rule::RuleText;
 use crate::export;
 use crate::identity::{Authority, Caller};
 use crate::model::error::{Result, required};
@@ -12,6 +11,8 @@ use crate::model::id::FolderId;
 use crate::pg::errors::answer;
 use crate::pg::function::{Arguments, FunctionCall};
 use crate::pg::moment::Moment;
+use crate::rule::RuleText;
+use crate::store;
 
 /// `permits(resource, level, follows, scope_id, key)`.
 fn permits(call: FunctionCall<'_>) -> Datum {
@@ -48,7 +49,8 @@ fn admits(
         (*then == now).then(|| filter.admits(scope, key))
     };
     let afresh = || {
-        let mut filter = answer(|| RowFilter::of_caller(rule(arguments)?.parse()?));
+        let mut filter =
+            answer(|| RowFilter::of_caller(rule(arguments)?.parse(&store::globals().resources())?));
         let is_admitted = filter.admits(scope, key);
         // The filter serves the next row too, if the rule can't change between rows.
         let written = call.expression().and_then(|call| call.as_call());

@@ -1,10 +1,9 @@
-//! The system catalogs that Postgres keeps no cache of.
+//! The system catalogs that list a table's objects by name, and that Postgres keeps no cache of.
 
 use std::ffi::CStr;
-use std::ptr::null_mut;
 
 use pgrx::PgRelation;
-use pgrx::pg_sys::{self, Datum, Oid, Snapshot};
+use pgrx::pg_sys::{self, Oid, Snapshot};
 
 use super::row::Row;
 use super::table::Table;
@@ -41,67 +40,30 @@ impl Catalog {
         snapshot: Snapshot,
         read: impl FnOnce(Row<'_>) -> Option<T>,
     ) -> Option<T> {
-        let has_name = |row: Row<'_>| {
-            // SAFETY: a name is a C string.
-            let is_it = |own: Datum| unsafe { CStr::from_ptr(own.cast_mut_ptr()) } == name;
-            row.get(self.name_column).datum().is_some_and(is_it)
-        };
-        first_row(self.oid, self.index, [(self.table_column, table)], snapshot, has_name, read)
-    }
-}
-
-/// Whether an index's expressions or predicate can run code that is not built in. `pg_depend` lists
-/// nothing that is.
-pub(super) fn runs_added_code(index: Oid) -> bool {
-    let is_code = |row: Row<'_>| match row.get(c"refclassid").oid() {
-        Some(pg_sys::ProcedureRelationId | pg_sys::OperatorRelationId) => true,
-        // A domain has its checks, and any other type but an enum can hold a domain.
-        Some(pg_sys::TypeRelationId) => {
-            // SAFETY: any type may be asked about.
-            row.get(c"refobjid").oid().is_some_and(|kind| unsafe { !pg_sys::type_is_enum(kind) })
-        }
-        _ => false,
-    };
-    // `pg_depend`, and its index `pg_depend_depender_index`.
-    let (catalog, by_depender) = (Oid::from_u32(2608), Oid::from_u32(2673));
-    let keys = [(c"classid", pg_sys::RelationRelationId), (c"objid", index)];
-    first_row(catalog, by_depender, keys, null_mut(), is_code, |_| Some(())).is_some()
-}
-
-/// What `read` makes of the first row with these keys that is wanted. The keys are the index's first
-/// columns, which are OIDs.
-fn first_row<T, const N: usize>(
-    catalog: Oid,
-    index: Oid,
-    keys: [(&CStr, Oid); N],
-    snapshot: Snapshot,
-    is_wanted: impl Fn(Row<'_>) -> bool,
-    read: impl FnOnce(Row<'_>) -> Option<T>,
-) -> Option<T> {
-    // SAFETY: each key has its column's type, each row is one of the catalog's, and on an error the abort
-    // releases the scan.
-    unsafe {
-        let opened = PgRelation::with_lock(catalog, pg_sys::AccessShareLock as _);
-        let catalog = Table::from(&opened);
-        let mut keys = keys.map(|(column, value)| {
-            let (mut key, column) =
-                (pg_sys::ScanKeyData::default(), catalog.column_named(column).attnum);
+        // SAFETY: the key has the type of the index's first column, each row is one of the catalog's,
+        // a name is a C string, and on an error the abort releases the scan.
+        unsafe {
+            let opened = PgRelation::with_lock(self.oid, pg_sys::AccessShareLock as _);
+            let (catalog, mut key) = (Table::from(&opened), pg_sys::ScanKeyData::default());
+            let column = catalog.column_named(self.table_column).attnum;
             let equal = pg_sys::BTEqualStrategyNumber as u16;
-            pg_sys::ScanKeyInit(&mut key, column, equal, pg_sys::F_OIDEQ.into(), value.into());
-            key
-        });
-        let scan = pg_sys::systable_beginscan(
-            opened.as_ptr(),
-            index,
-            true,
-            snapshot,
-            N as i32,
-            keys.as_mut_ptr(),
-        );
-        let tuples = std::iter::from_fn(|| pg_sys::systable_getnext(scan).as_mut());
-        let found =
-            tuples.map(|tuple| Row::new(catalog, tuple)).find(|row| is_wanted(*row)).and_then(read);
-        pg_sys::systable_endscan(scan);
-        found
+            pg_sys::ScanKeyInit(&mut key, column, equal, pg_sys::F_OIDEQ.into(), table.into());
+            let scan = pg_sys::systable_beginscan(
+                opened.as_ptr(),
+                self.index,
+                true,
+                snapshot,
+                1,
+                &mut key,
+            );
+            let has_name = |row: &Row<'_>| {
+                let own = row.get(self.name_column).datum();
+                own.is_some_and(|own| CStr::from_ptr(own.cast_mut_ptr()) == name)
+            };
+            let tuples = std::iter::from_fn(|| pg_sys::systable_getnext(scan).as_mut());
+            let found = tuples.map(|tuple| Row::new(catalog, tuple)).find(has_name).and_then(read);
+            pg_sys::systable_endscan(scan);
+            found
+        }
     }
 }

@@ -63,6 +63,11 @@ pub fn is_leakproof(function: Oid) -> bool {
     read_function(function, |form| form.proleakproof) == Some(true)
 }
 
+pub fn is_immutable(function: Oid) -> bool {
+    read_function(function, |form| form.provolatile as u8 == pg_sys::PROVOLATILE_IMMUTABLE)
+        == Some(true)
+}
+
 /// Whether its language is `internal` or `c`.
 pub fn is_compiled(function: Oid) -> bool {
     const LANGUAGES: [u32; 2] = [12, 13];

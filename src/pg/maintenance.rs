@@ -4,12 +4,12 @@
 //! nothing. `GetOuterUserId` does not show the switch.
 
 use std::ffi::c_int;
-use std::ptr::null_mut;
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys::{self, NodeTag, Oid};
 
-use super::catalog;
 use super::commands::{self, View};
+use super::expression::Expression;
+use super::lookup;
 
 unsafe extern "C-unwind" {
     /// It runs for each row and can't fail, so it skips pgrx's error guard.
@@ -68,7 +68,7 @@ pub fn owners_of_running_code() -> Vec<Oid> {
 struct Work {
     relation: Oid,
     owner: Oid,
-    /// It is an index that runs code which is not built in.
+    /// It is an index that can run a user's code.
     has_code: bool,
 }
 
@@ -83,16 +83,12 @@ fn under_way() -> Vec<Work> {
             let Some(entry) = pg_sys::RelationIdGetRelation(relation).as_mut() else { continue };
             let (owner, is_open) = ((*entry.rd_rel).relowner, entry.rd_refcnt > 1);
             let is_exclusive = modes >> pg_sys::ShareUpdateExclusiveLock != 0;
-            let has = |column: u32| {
-                !pg_sys::heap_attisnull(entry.rd_indextuple, column as c_int, null_mut())
-            };
-            let has_expressions = !entry.rd_indextuple.is_null()
-                && (has(pg_sys::Anum_pg_index_indexprs) || has(pg_sys::Anum_pg_index_indpred));
+            let is_index = !entry.rd_indextuple.is_null();
             pg_sys::RelationClose(entry);
             // A parallel worker can't tell what its leader has open.
             if is_open || !is_own {
                 is_any_exclusive |= is_exclusive;
-                let has_code = has_expressions && catalog::runs_added_code(relation);
+                let has_code = is_index && runs_users_code(relation);
                 let work = Work { relation, owner, has_code };
                 if is_exclusive || has_code { &mut locked } else { &mut others }.push(work);
             }
@@ -102,6 +98,35 @@ fn under_way() -> Vec<Work> {
         locked.append(&mut others);
     }
     locked
+}
+
+/// It reads an index's expressions and predicate as they are stored. `RelationGetIndexExpressions` would fold
+/// their constants, and so run their code.
+fn runs_users_code(index: Oid) -> bool {
+    let cache = pg_sys::SysCacheIdentifier::INDEXRELID as i32;
+    // SAFETY: both columns of pg_index hold a node tree as text, which is copied before the row is released.
+    unsafe {
+        let Some(row) = pg_sys::SearchSysCache1(cache, index.into()).as_mut() else { return false };
+        let trees = [pg_sys::Anum_pg_index_indexprs, pg_sys::Anum_pg_index_indpred].map(|column| {
+            let mut is_null = true;
+            let text = pg_sys::SysCacheGetAttr(cache, row, column as i16, &mut is_null);
+            (!is_null).then(|| pg_sys::stringToNode(pg_sys::text_to_cstring(text.cast_mut_ptr())))
+        });
+        pg_sys::ReleaseSysCache(row);
+        trees.into_iter().flatten().filter_map(|tree| Expression::new(tree)).any(can_run_users_code)
+    }
+}
+
+/// A built-in function such as `query_to_xml` can too. An index may have one in a branch that was folded away
+/// when Postgres checked that it is immutable.
+fn can_run_users_code(expression: Expression<'_>) -> bool {
+    let is_harmless = |function| {
+        lookup::is_immutable(function)
+            && (lookup::is_built_in(function) || lookup::is_compiled(function))
+    };
+    expression.tag() == NodeTag::T_CoerceToDomain
+        || !expression.functions().into_iter().all(is_harmless)
+        || expression.children().into_iter().any(can_run_users_code)
 }
 
 /// Each with a bit for every mode in which it is held, and whether by this process or by its leader.

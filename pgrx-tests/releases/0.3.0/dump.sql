@@ -153,9 +153,9 @@ COPY atomic.folders (id, environment_id, parent_id, name, organization_id, exter
 --
 
 COPY atomic.action_flows (id, environment_id, folder_id, name, definition, created_at, updated_at, organization_id) FROM stdin;
-1	1	1	loan	{}	2026-12-24 20:42:15.800838+00	2026-12-24 20:42:15.800838+00	1
-2	1	2	fraud	{}	2026-12-24 20:42:15.800838+00	2026-12-24 20:42:15.800838+00	1
-3	1	\N	stray	{}	2026-12-24 20:42:15.800838+00	2026-12-24 20:42:15.800838+00	1
+1	1	1	loan	{}	2026-12-24 20:53:31.474363+00	2026-12-24 20:53:31.474363+00	1
+2	1	2	fraud	{}	2026-12-24 20:53:31.474363+00	2026-12-24 20:53:31.474363+00	1
+3	1	\N	stray	{}	2026-12-24 20:53:31.474363+00	2026-12-24 20:53:31.474363+00	1
 \.
 
 
@@ -185,133 +185,133 @@ COPY atomic.applied_tokens (member_id, issued_at, organization_id) FROM stdin;
 --
 
 COPY atomic.audit_log (id, organization_id, at, member_id, db_role, action, details, environment_id, folder_ids) FROM stdin;
-1	\N	2026-12-24 20:42:15.673609+00	\N	postgres	access.update	{"after": "application", "before": null, "db_role": "app"}	\N	\N
-2	1	2026-12-24 20:42:15.76778+00	\N	postgres	organization.create	{"after": {"id": 1, "name": "acme", "external_id": null, "preferences": {}, "prevent_escalation": false}, "before": null}	\N	\N
-3	1	2026-12-24 20:42:15.76778+00	\N	postgres	member.create	{"after": {"id": 1, "email": "olivia@example.com", "status": "active", "last_name": null, "first_name": null, "external_id": null, "organization_id": 1}, "before": null}	\N	\N
-4	1	2026-12-24 20:42:15.76778+00	\N	postgres	environment.create	{"after": {"id": 1, "name": "production", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": false, "organization_id": 1}, "before": null}	\N	\N
-5	1	2026-12-24 20:42:15.76778+00	\N	postgres	environment.create	{"after": {"id": 2, "name": "test", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": false, "organization_id": 1}, "before": null}	\N	\N
-6	1	2026-12-24 20:42:15.76778+00	\N	postgres	role.create	{"after": {"id": 1, "name": "Owner", "description": null, "organization_id": 1}, "before": null}	\N	\N
-7	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
-8	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 1, "resource": "analytics_exporter", "organization_id": 1}, "before": null}	\N	\N
-9	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "api_authentication_controls", "organization_id": 1}, "before": null}	\N	\N
-10	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "audit_log", "organization_id": 1}, "before": null}	\N	\N
-11	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "card_instance", "organization_id": 1}, "before": null}	\N	\N
-12	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "card_template", "organization_id": 1}, "before": null}	\N	\N
-13	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "client_certificates", "organization_id": 1}, "before": null}	\N	\N
-14	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "connectors", "organization_id": 1}, "before": null}	\N	\N
-15	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "container", "organization_id": 1}, "before": null}	\N	\N
-16	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "credentials", "organization_id": 1}, "before": null}	\N	\N
-17	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "customer", "organization_id": 1}, "before": null}	\N	\N
-18	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "customer_center", "organization_id": 1}, "before": null}	\N	\N
-19	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "environment", "organization_id": 1}, "before": null}	\N	\N
-20	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "insights", "organization_id": 1}, "before": null}	\N	\N
-21	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "notifications", "organization_id": 1}, "before": null}	\N	\N
-22	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "organization", "organization_id": 1}, "before": null}	\N	\N
-23	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "override_card_approval", "organization_id": 1}, "before": null}	\N	\N
-24	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "request_debugger", "organization_id": 1}, "before": null}	\N	\N
-25	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "role", "organization_id": 1}, "before": null}	\N	\N
-26	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "sdk_api_key", "organization_id": 1}, "before": null}	\N	\N
-27	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "segment", "organization_id": 1}, "before": null}	\N	\N
-28	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "stream", "organization_id": 1}, "before": null}	\N	\N
-29	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "tag", "organization_id": 1}, "before": null}	\N	\N
-30	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "theme", "organization_id": 1}, "before": null}	\N	\N
-31	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 1, "resource": "webhook_request_log", "organization_id": 1}, "before": null}	\N	\N
-32	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "webhook_subscription", "organization_id": 1}, "before": null}	\N	\N
-33	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
-34	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "workbench_member", "organization_id": 1}, "before": null}	\N	\N
-35	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "workbench_member_group", "organization_id": 1}, "before": null}	\N	\N
-36	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "workbench_member_group_assignment", "organization_id": 1}, "before": null}	\N	\N
-37	1	2026-12-24 20:42:15.76778+00	\N	postgres	group.create	{"after": {"id": 1, "name": "Owner", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
-38	1	2026-12-24 20:42:15.76778+00	\N	postgres	group_role.create	{"after": {"role_id": 1, "group_id": 1, "organization_id": 1}, "before": null}	\N	\N
-39	1	2026-12-24 20:42:15.76778+00	\N	postgres	role.create	{"after": {"id": 2, "name": "Admin", "description": null, "organization_id": 1}, "before": null}	\N	\N
-40	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
-41	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 2, "resource": "analytics_exporter", "organization_id": 1}, "before": null}	\N	\N
-42	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "api_authentication_controls", "organization_id": 1}, "before": null}	\N	\N
-43	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "audit_log", "organization_id": 1}, "before": null}	\N	\N
-44	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "card_instance", "organization_id": 1}, "before": null}	\N	\N
-45	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "card_template", "organization_id": 1}, "before": null}	\N	\N
-46	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "client_certificates", "organization_id": 1}, "before": null}	\N	\N
-47	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "connectors", "organization_id": 1}, "before": null}	\N	\N
-48	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "container", "organization_id": 1}, "before": null}	\N	\N
-49	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "credentials", "organization_id": 1}, "before": null}	\N	\N
-50	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "customer", "organization_id": 1}, "before": null}	\N	\N
-51	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "customer_center", "organization_id": 1}, "before": null}	\N	\N
-52	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "environment", "organization_id": 1}, "before": null}	\N	\N
-53	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "insights", "organization_id": 1}, "before": null}	\N	\N
-54	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "notifications", "organization_id": 1}, "before": null}	\N	\N
-55	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "organization", "organization_id": 1}, "before": null}	\N	\N
-56	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "override_card_approval", "organization_id": 1}, "before": null}	\N	\N
-57	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "request_debugger", "organization_id": 1}, "before": null}	\N	\N
-58	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "role", "organization_id": 1}, "before": null}	\N	\N
-59	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "sdk_api_key", "organization_id": 1}, "before": null}	\N	\N
-60	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "segment", "organization_id": 1}, "before": null}	\N	\N
-61	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "stream", "organization_id": 1}, "before": null}	\N	\N
-62	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "tag", "organization_id": 1}, "before": null}	\N	\N
-63	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "theme", "organization_id": 1}, "before": null}	\N	\N
-64	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 2, "resource": "webhook_request_log", "organization_id": 1}, "before": null}	\N	\N
-65	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "webhook_subscription", "organization_id": 1}, "before": null}	\N	\N
-66	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
-67	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "workbench_member", "organization_id": 1}, "before": null}	\N	\N
-68	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "workbench_member_group", "organization_id": 1}, "before": null}	\N	\N
-69	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "workbench_member_group_assignment", "organization_id": 1}, "before": null}	\N	\N
-70	1	2026-12-24 20:42:15.76778+00	\N	postgres	group.create	{"after": {"id": 2, "name": "Admin", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
-71	1	2026-12-24 20:42:15.76778+00	\N	postgres	group_role.create	{"after": {"role_id": 2, "group_id": 2, "organization_id": 1}, "before": null}	\N	\N
-72	1	2026-12-24 20:42:15.76778+00	\N	postgres	role.create	{"after": {"id": 3, "name": "Editor", "description": null, "organization_id": 1}, "before": null}	\N	\N
-73	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 3, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
-74	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "card_instance", "organization_id": 1}, "before": null}	\N	\N
-75	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 3, "resource": "card_template", "organization_id": 1}, "before": null}	\N	\N
-76	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "client_certificates", "organization_id": 1}, "before": null}	\N	\N
-77	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "container", "organization_id": 1}, "before": null}	\N	\N
-78	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "environment", "organization_id": 1}, "before": null}	\N	\N
-79	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "organization", "organization_id": 1}, "before": null}	\N	\N
-80	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "stream", "organization_id": 1}, "before": null}	\N	\N
-81	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "tag", "organization_id": 1}, "before": null}	\N	\N
-82	1	2026-12-24 20:42:15.76778+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 3, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
-83	1	2026-12-24 20:42:15.76778+00	\N	postgres	group.create	{"after": {"id": 3, "name": "Editor", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
-84	1	2026-12-24 20:42:15.76778+00	\N	postgres	group_role.create	{"after": {"role_id": 3, "group_id": 3, "organization_id": 1}, "before": null}	\N	\N
-85	1	2026-12-24 20:42:15.76778+00	\N	postgres	membership.create	{"after": {"group_id": 1, "member_id": 1, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
-86	1	2026-12-24 20:42:15.786281+00	\N	postgres	role.create	{"after": {"id": 4, "name": "Author", "description": null, "organization_id": 1}, "before": null}	\N	\N
-87	1	2026-12-24 20:42:15.786281+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 4, "resource": "insights", "organization_id": 1}, "before": null}	\N	\N
-88	1	2026-12-24 20:42:15.786281+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 4, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
-89	1	2026-12-24 20:42:15.786281+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 4, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
-90	1	2026-12-24 20:42:15.788544+00	\N	postgres	group.create	{"after": {"id": 4, "name": "Loans", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
-91	1	2026-12-24 20:42:15.788544+00	\N	postgres	group_role.create	{"after": {"role_id": 4, "group_id": 4, "organization_id": 1}, "before": null}	\N	\N
-92	1	2026-12-24 20:42:15.788544+00	\N	postgres	group.create	{"after": {"id": 5, "name": "Fraud", "description": null, "organization_id": 1, "all_environments": false}, "before": null}	\N	\N
-93	1	2026-12-24 20:42:15.788544+00	\N	postgres	group_role.create	{"after": {"role_id": 4, "group_id": 5, "organization_id": 1}, "before": null}	\N	\N
-94	1	2026-12-24 20:42:15.788544+00	\N	postgres	group_environment.create	{"after": {"group_id": 5, "environment_id": 1, "organization_id": 1}, "before": null}	1	\N
-95	1	2026-12-24 20:42:15.792554+00	\N	postgres	member.create	{"after": {"id": 2, "email": "ana@example.com", "status": "active", "last_name": null, "first_name": null, "external_id": "user-ana", "organization_id": 1}, "before": null}	\N	\N
-96	1	2026-12-24 20:42:15.792554+00	\N	postgres	membership.create	{"after": {"group_id": 4, "member_id": 2, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
-97	1	2026-12-24 20:42:15.794478+00	\N	postgres	member.create	{"after": {"id": 3, "email": "femi@example.com", "status": "active", "last_name": null, "first_name": null, "external_id": null, "organization_id": 1}, "before": null}	\N	\N
-98	1	2026-12-24 20:42:15.794478+00	\N	postgres	membership.create	{"after": {"group_id": 5, "member_id": 3, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
-99	1	2026-12-24 20:42:15.795539+00	\N	postgres	environment.update	{"after": {"id": 1, "name": "production", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": true, "organization_id": 1}, "before": {"id": 1, "name": "production", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": false, "organization_id": 1}}	\N	\N
-100	1	2026-12-24 20:42:15.796612+00	\N	postgres	folder.create	{"after": {"id": 1, "name": "Loans", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1}
-101	1	2026-12-24 20:42:15.796612+00	\N	postgres	folder.create	{"after": {"id": 2, "name": "Fraud", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{2}
-102	1	2026-12-24 20:42:15.798582+00	\N	postgres	folder_access.create	{"after": {"level": "edit", "group_id": 4, "folder_id": 1, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1,1}
-103	1	2026-12-24 20:42:15.798582+00	\N	postgres	folder_access.create	{"after": {"level": "edit", "group_id": 5, "folder_id": 2, "environment_id": 1, "organization_id": 1}, "before": null}	1	{2,2}
-104	1	2026-12-24 20:42:15.800838+00	\N	postgres	action_flow.create	{"after": {"id": 1, "name": "loan", "folder_id": 1, "created_at": "2026-12-24T20:42:15.800838+00:00", "updated_at": "2026-12-24T20:42:15.800838+00:00", "environment_id": 1, "organization_id": 1}, "before": null}	1	{1,1}
-105	1	2026-12-24 20:42:15.800838+00	\N	postgres	action_flow.create	{"after": {"id": 2, "name": "fraud", "folder_id": 2, "created_at": "2026-12-24T20:42:15.800838+00:00", "updated_at": "2026-12-24T20:42:15.800838+00:00", "environment_id": 1, "organization_id": 1}, "before": null}	1	{2,2}
-106	1	2026-12-24 20:42:15.800838+00	\N	postgres	action_flow.create	{"after": {"id": 3, "name": "stray", "folder_id": null, "created_at": "2026-12-24T20:42:15.800838+00:00", "updated_at": "2026-12-24T20:42:15.800838+00:00", "environment_id": 1, "organization_id": 1}, "before": null}	1	{NULL,NULL}
-107	1	2026-12-24 20:42:15.802785+00	\N	postgres	saved_report.create	{"after": {"id": 1, "name": "Loans", "folder_ids": [1], "refreshed_at": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1}
-108	1	2026-12-24 20:42:15.802785+00	\N	postgres	saved_report.create	{"after": {"id": 2, "name": "Fraud", "folder_ids": [2], "refreshed_at": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{2}
-109	\N	2026-12-24 20:42:15.842859+00	\N	postgres	table.protect	{"tbl": "public.events", "rule": {"levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "insights", "scope_column": "environment_id", "folder_column": "folder_id"}, "levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "insights", "flow_column": null, "scope_column": "environment_id", "folder_column": "folder_id"}	\N	\N
-110	\N	2026-12-24 20:42:15.908115+00	\N	postgres	access.update	{"after": "member", "before": null, "db_role": "analyst"}	\N	\N
-111	1	2026-12-24 20:42:15.908115+00	\N	postgres	linked_login.create	{"after": {"db_role": "analyst", "member_id": 3, "organization_id": 1}, "before": null}	\N	\N
-112	1	2026-12-24 20:42:15.974788+00	\N	postgres	member.create	{"after": {"id": 4, "email": "new@example.com", "status": "invited", "last_name": null, "first_name": "Zoë", "external_id": null, "organization_id": 1}, "before": null}	\N	\N
-113	1	2026-12-24 20:42:15.974788+00	\N	postgres	membership.create	{"after": {"group_id": 3, "member_id": 4, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
-114	1	2026-12-24 20:42:15.974788+00	\N	postgres	invitation.create	{"after": {"member_id": 4, "expires_at": "2026-12-31T20:42:15.974788+00:00", "organization_id": 1}, "before": null}	\N	\N
-115	1	2026-12-24 20:42:15.979137+00	\N	postgres	membership.create	{"after": {"group_id": 3, "member_id": 3, "expires_at": "2000-01-01T00:00:00+00:00", "organization_id": 1}, "before": null}	\N	\N
-116	1	2026-12-24 20:42:15.980098+00	\N	postgres	issuer.create	{"after": {"jwks": "{\\"keys\\": [{\\"x\\": \\"AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA\\", \\"crv\\": \\"Ed25519\\", \\"kty\\": \\"OKP\\"}]}", "trust": 1, "issuer": "https://id.example.com", "audience": "workbench", "organization_id": 1}, "before": null}	\N	\N
-117	1	2026-12-24 20:42:15.981694+00	\N	postgres	folder.create	{"after": {"id": 3, "name": "Home", "parent_id": 1, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{3,1,1}
-118	1	2026-12-24 20:42:15.981694+00	\N	postgres	folder_access.create	{"after": {"level": "edit", "group_id": 4, "folder_id": 3, "environment_id": 1, "organization_id": 1}, "before": null}	1	{3,3}
-119	1	2026-12-24 20:42:15.98351+00	\N	postgres	folder.update	{"after": {"id": 1, "name": "LOANS", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": {"id": 1, "name": "Loans", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}}	1	{1}
-120	\N	2026-12-24 20:42:15.98395+00	\N	postgres	resource.create	{"after": {"key": "note", "name": "Note", "scope": "environment", "levels": ["view", "edit"], "description": null}, "before": null}	\N	\N
-121	1	2026-12-24 20:42:15.985316+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 4, "resource": "note", "organization_id": 1}, "before": null}	\N	\N
-122	\N	2026-12-24 20:42:16.003977+00	\N	postgres	table.protect	{"tbl": "public.notes", "rule": {"levels": {"delete": "admin", "insert": "edit", "select": "view", "update": "edit"}, "resource": "note", "flow_column": "flow_id", "scope_column": "environment_id"}, "levels": {"delete": "admin", "insert": "edit", "select": "view", "update": "edit"}, "resource": "note", "flow_column": "flow_id", "scope_column": "environment_id", "folder_column": null}	\N	\N
-123	1	2026-12-24 20:42:16.064785+00	\N	postgres	sign_in_options.create	{"after": {"options": {"groups": {"lending": 4}, "group_ids": [4], "groups_claim": ["groups"]}, "organization_id": 1}, "before": null}	\N	\N
-124	1	2026-12-24 20:42:16.068558+00	\N	postgres	organization.update	{"after": {"id": 1, "name": "acme", "external_id": "tenant-1", "preferences": {}, "prevent_escalation": false}, "before": {"id": 1, "name": "acme", "external_id": null, "preferences": {}, "prevent_escalation": false}}	\N	\N
-125	1	2026-12-24 20:42:16.068558+00	\N	postgres	folder_access.create	{"after": {"level": "view", "group_id": 3, "folder_id": 1, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1,1}
-126	\N	2026-12-24 20:42:16.077597+00	\N	postgres	table.protect	{"tbl": "public.remarks", "rule": {"levels": {"delete": "edit", "insert": "edit", "update": "edit"}, "resource": "insights", "parent_column": "event_id"}, "levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "insights", "flow_column": null, "scope_column": null, "folder_column": null}	\N	\N
-127	\N	2026-12-24 20:42:16.150708+00	\N	postgres	table.protect	{"tbl": "public.drafts", "rule": {"levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "card_template", "scope_column": "environment_id", "column_levels": {"published": "admin"}}, "levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "card_template", "flow_column": null, "scope_column": "environment_id", "folder_column": null}	\N	\N
+1	\N	2026-12-24 20:53:31.367144+00	\N	postgres	access.update	{"after": "application", "before": null, "db_role": "app"}	\N	\N
+2	1	2026-12-24 20:53:31.441903+00	\N	postgres	organization.create	{"after": {"id": 1, "name": "acme", "external_id": null, "preferences": {}, "prevent_escalation": false}, "before": null}	\N	\N
+3	1	2026-12-24 20:53:31.441903+00	\N	postgres	member.create	{"after": {"id": 1, "email": "olivia@example.com", "status": "active", "last_name": null, "first_name": null, "external_id": null, "organization_id": 1}, "before": null}	\N	\N
+4	1	2026-12-24 20:53:31.441903+00	\N	postgres	environment.create	{"after": {"id": 1, "name": "production", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": false, "organization_id": 1}, "before": null}	\N	\N
+5	1	2026-12-24 20:53:31.441903+00	\N	postgres	environment.create	{"after": {"id": 2, "name": "test", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": false, "organization_id": 1}, "before": null}	\N	\N
+6	1	2026-12-24 20:53:31.441903+00	\N	postgres	role.create	{"after": {"id": 1, "name": "Owner", "description": null, "organization_id": 1}, "before": null}	\N	\N
+7	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
+8	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 1, "resource": "analytics_exporter", "organization_id": 1}, "before": null}	\N	\N
+9	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "api_authentication_controls", "organization_id": 1}, "before": null}	\N	\N
+10	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "audit_log", "organization_id": 1}, "before": null}	\N	\N
+11	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "card_instance", "organization_id": 1}, "before": null}	\N	\N
+12	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "card_template", "organization_id": 1}, "before": null}	\N	\N
+13	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "client_certificates", "organization_id": 1}, "before": null}	\N	\N
+14	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "connectors", "organization_id": 1}, "before": null}	\N	\N
+15	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "container", "organization_id": 1}, "before": null}	\N	\N
+16	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "credentials", "organization_id": 1}, "before": null}	\N	\N
+17	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "customer", "organization_id": 1}, "before": null}	\N	\N
+18	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "customer_center", "organization_id": 1}, "before": null}	\N	\N
+19	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "environment", "organization_id": 1}, "before": null}	\N	\N
+20	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "insights", "organization_id": 1}, "before": null}	\N	\N
+21	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "notifications", "organization_id": 1}, "before": null}	\N	\N
+22	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "organization", "organization_id": 1}, "before": null}	\N	\N
+23	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "override_card_approval", "organization_id": 1}, "before": null}	\N	\N
+24	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "request_debugger", "organization_id": 1}, "before": null}	\N	\N
+25	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "role", "organization_id": 1}, "before": null}	\N	\N
+26	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "sdk_api_key", "organization_id": 1}, "before": null}	\N	\N
+27	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "segment", "organization_id": 1}, "before": null}	\N	\N
+28	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "stream", "organization_id": 1}, "before": null}	\N	\N
+29	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "tag", "organization_id": 1}, "before": null}	\N	\N
+30	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "theme", "organization_id": 1}, "before": null}	\N	\N
+31	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 1, "resource": "webhook_request_log", "organization_id": 1}, "before": null}	\N	\N
+32	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "webhook_subscription", "organization_id": 1}, "before": null}	\N	\N
+33	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 1, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
+34	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "workbench_member", "organization_id": 1}, "before": null}	\N	\N
+35	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "workbench_member_group", "organization_id": 1}, "before": null}	\N	\N
+36	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 1, "resource": "workbench_member_group_assignment", "organization_id": 1}, "before": null}	\N	\N
+37	1	2026-12-24 20:53:31.441903+00	\N	postgres	group.create	{"after": {"id": 1, "name": "Owner", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
+38	1	2026-12-24 20:53:31.441903+00	\N	postgres	group_role.create	{"after": {"role_id": 1, "group_id": 1, "organization_id": 1}, "before": null}	\N	\N
+39	1	2026-12-24 20:53:31.441903+00	\N	postgres	role.create	{"after": {"id": 2, "name": "Admin", "description": null, "organization_id": 1}, "before": null}	\N	\N
+40	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
+41	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 2, "resource": "analytics_exporter", "organization_id": 1}, "before": null}	\N	\N
+42	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "api_authentication_controls", "organization_id": 1}, "before": null}	\N	\N
+43	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "audit_log", "organization_id": 1}, "before": null}	\N	\N
+44	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "card_instance", "organization_id": 1}, "before": null}	\N	\N
+45	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "card_template", "organization_id": 1}, "before": null}	\N	\N
+46	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "client_certificates", "organization_id": 1}, "before": null}	\N	\N
+47	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "connectors", "organization_id": 1}, "before": null}	\N	\N
+48	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "container", "organization_id": 1}, "before": null}	\N	\N
+49	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "credentials", "organization_id": 1}, "before": null}	\N	\N
+50	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "customer", "organization_id": 1}, "before": null}	\N	\N
+51	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "customer_center", "organization_id": 1}, "before": null}	\N	\N
+52	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "environment", "organization_id": 1}, "before": null}	\N	\N
+53	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "insights", "organization_id": 1}, "before": null}	\N	\N
+54	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "notifications", "organization_id": 1}, "before": null}	\N	\N
+55	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "organization", "organization_id": 1}, "before": null}	\N	\N
+56	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "override_card_approval", "organization_id": 1}, "before": null}	\N	\N
+57	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "request_debugger", "organization_id": 1}, "before": null}	\N	\N
+58	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "role", "organization_id": 1}, "before": null}	\N	\N
+59	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "sdk_api_key", "organization_id": 1}, "before": null}	\N	\N
+60	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "segment", "organization_id": 1}, "before": null}	\N	\N
+61	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "stream", "organization_id": 1}, "before": null}	\N	\N
+62	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "tag", "organization_id": 1}, "before": null}	\N	\N
+63	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "theme", "organization_id": 1}, "before": null}	\N	\N
+64	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 2, "resource": "webhook_request_log", "organization_id": 1}, "before": null}	\N	\N
+65	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "webhook_subscription", "organization_id": 1}, "before": null}	\N	\N
+66	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 2, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
+67	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "workbench_member", "organization_id": 1}, "before": null}	\N	\N
+68	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "workbench_member_group", "organization_id": 1}, "before": null}	\N	\N
+69	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 2, "resource": "workbench_member_group_assignment", "organization_id": 1}, "before": null}	\N	\N
+70	1	2026-12-24 20:53:31.441903+00	\N	postgres	group.create	{"after": {"id": 2, "name": "Admin", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
+71	1	2026-12-24 20:53:31.441903+00	\N	postgres	group_role.create	{"after": {"role_id": 2, "group_id": 2, "organization_id": 1}, "before": null}	\N	\N
+72	1	2026-12-24 20:53:31.441903+00	\N	postgres	role.create	{"after": {"id": 3, "name": "Editor", "description": null, "organization_id": 1}, "before": null}	\N	\N
+73	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 3, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
+74	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "card_instance", "organization_id": 1}, "before": null}	\N	\N
+75	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "admin", "role_id": 3, "resource": "card_template", "organization_id": 1}, "before": null}	\N	\N
+76	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "client_certificates", "organization_id": 1}, "before": null}	\N	\N
+77	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "container", "organization_id": 1}, "before": null}	\N	\N
+78	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "environment", "organization_id": 1}, "before": null}	\N	\N
+79	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "organization", "organization_id": 1}, "before": null}	\N	\N
+80	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "stream", "organization_id": 1}, "before": null}	\N	\N
+81	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 3, "resource": "tag", "organization_id": 1}, "before": null}	\N	\N
+82	1	2026-12-24 20:53:31.441903+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 3, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
+83	1	2026-12-24 20:53:31.441903+00	\N	postgres	group.create	{"after": {"id": 3, "name": "Editor", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
+84	1	2026-12-24 20:53:31.441903+00	\N	postgres	group_role.create	{"after": {"role_id": 3, "group_id": 3, "organization_id": 1}, "before": null}	\N	\N
+85	1	2026-12-24 20:53:31.441903+00	\N	postgres	membership.create	{"after": {"group_id": 1, "member_id": 1, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
+86	1	2026-12-24 20:53:31.460523+00	\N	postgres	role.create	{"after": {"id": 4, "name": "Author", "description": null, "organization_id": 1}, "before": null}	\N	\N
+87	1	2026-12-24 20:53:31.460523+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 4, "resource": "insights", "organization_id": 1}, "before": null}	\N	\N
+88	1	2026-12-24 20:53:31.460523+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 4, "resource": "action_flow", "organization_id": 1}, "before": null}	\N	\N
+89	1	2026-12-24 20:53:31.460523+00	\N	postgres	permission.create	{"after": {"level": "edit", "role_id": 4, "resource": "workbench_folder", "organization_id": 1}, "before": null}	\N	\N
+90	1	2026-12-24 20:53:31.462691+00	\N	postgres	group.create	{"after": {"id": 4, "name": "Loans", "description": null, "organization_id": 1, "all_environments": true}, "before": null}	\N	\N
+91	1	2026-12-24 20:53:31.462691+00	\N	postgres	group_role.create	{"after": {"role_id": 4, "group_id": 4, "organization_id": 1}, "before": null}	\N	\N
+92	1	2026-12-24 20:53:31.462691+00	\N	postgres	group.create	{"after": {"id": 5, "name": "Fraud", "description": null, "organization_id": 1, "all_environments": false}, "before": null}	\N	\N
+93	1	2026-12-24 20:53:31.462691+00	\N	postgres	group_role.create	{"after": {"role_id": 4, "group_id": 5, "organization_id": 1}, "before": null}	\N	\N
+94	1	2026-12-24 20:53:31.462691+00	\N	postgres	group_environment.create	{"after": {"group_id": 5, "environment_id": 1, "organization_id": 1}, "before": null}	1	\N
+95	1	2026-12-24 20:53:31.466404+00	\N	postgres	member.create	{"after": {"id": 2, "email": "ana@example.com", "status": "active", "last_name": null, "first_name": null, "external_id": "user-ana", "organization_id": 1}, "before": null}	\N	\N
+96	1	2026-12-24 20:53:31.466404+00	\N	postgres	membership.create	{"after": {"group_id": 4, "member_id": 2, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
+97	1	2026-12-24 20:53:31.468149+00	\N	postgres	member.create	{"after": {"id": 3, "email": "femi@example.com", "status": "active", "last_name": null, "first_name": null, "external_id": null, "organization_id": 1}, "before": null}	\N	\N
+98	1	2026-12-24 20:53:31.468149+00	\N	postgres	membership.create	{"after": {"group_id": 5, "member_id": 3, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
+99	1	2026-12-24 20:53:31.469207+00	\N	postgres	environment.update	{"after": {"id": 1, "name": "production", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": true, "organization_id": 1}, "before": {"id": 1, "name": "production", "active": true, "external_id": null, "custom_fields": {}, "secure_folders": false, "organization_id": 1}}	\N	\N
+100	1	2026-12-24 20:53:31.470188+00	\N	postgres	folder.create	{"after": {"id": 1, "name": "Loans", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1}
+101	1	2026-12-24 20:53:31.470188+00	\N	postgres	folder.create	{"after": {"id": 2, "name": "Fraud", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{2}
+102	1	2026-12-24 20:53:31.472059+00	\N	postgres	folder_access.create	{"after": {"level": "edit", "group_id": 4, "folder_id": 1, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1,1}
+103	1	2026-12-24 20:53:31.472059+00	\N	postgres	folder_access.create	{"after": {"level": "edit", "group_id": 5, "folder_id": 2, "environment_id": 1, "organization_id": 1}, "before": null}	1	{2,2}
+104	1	2026-12-24 20:53:31.474363+00	\N	postgres	action_flow.create	{"after": {"id": 1, "name": "loan", "folder_id": 1, "created_at": "2026-12-24T20:53:31.474363+00:00", "updated_at": "2026-12-24T20:53:31.474363+00:00", "environment_id": 1, "organization_id": 1}, "before": null}	1	{1,1}
+105	1	2026-12-24 20:53:31.474363+00	\N	postgres	action_flow.create	{"after": {"id": 2, "name": "fraud", "folder_id": 2, "created_at": "2026-12-24T20:53:31.474363+00:00", "updated_at": "2026-12-24T20:53:31.474363+00:00", "environment_id": 1, "organization_id": 1}, "before": null}	1	{2,2}
+106	1	2026-12-24 20:53:31.474363+00	\N	postgres	action_flow.create	{"after": {"id": 3, "name": "stray", "folder_id": null, "created_at": "2026-12-24T20:53:31.474363+00:00", "updated_at": "2026-12-24T20:53:31.474363+00:00", "environment_id": 1, "organization_id": 1}, "before": null}	1	{NULL,NULL}
+107	1	2026-12-24 20:53:31.476467+00	\N	postgres	saved_report.create	{"after": {"id": 1, "name": "Loans", "folder_ids": [1], "refreshed_at": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1}
+108	1	2026-12-24 20:53:31.476467+00	\N	postgres	saved_report.create	{"after": {"id": 2, "name": "Fraud", "folder_ids": [2], "refreshed_at": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{2}
+109	\N	2026-12-24 20:53:31.521929+00	\N	postgres	table.protect	{"tbl": "public.events", "rule": {"levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "insights", "scope_column": "environment_id", "folder_column": "folder_id"}, "levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "insights", "flow_column": null, "scope_column": "environment_id", "folder_column": "folder_id"}	\N	\N
+110	\N	2026-12-24 20:53:31.631418+00	\N	postgres	access.update	{"after": "member", "before": null, "db_role": "analyst"}	\N	\N
+111	1	2026-12-24 20:53:31.631418+00	\N	postgres	linked_login.create	{"after": {"db_role": "analyst", "member_id": 3, "organization_id": 1}, "before": null}	\N	\N
+112	1	2026-12-24 20:53:31.735896+00	\N	postgres	member.create	{"after": {"id": 4, "email": "new@example.com", "status": "invited", "last_name": null, "first_name": "Zoë", "external_id": null, "organization_id": 1}, "before": null}	\N	\N
+113	1	2026-12-24 20:53:31.735896+00	\N	postgres	membership.create	{"after": {"group_id": 3, "member_id": 4, "expires_at": null, "organization_id": 1}, "before": null}	\N	\N
+114	1	2026-12-24 20:53:31.735896+00	\N	postgres	invitation.create	{"after": {"member_id": 4, "expires_at": "2026-12-31T20:53:31.735896+00:00", "organization_id": 1}, "before": null}	\N	\N
+115	1	2026-12-24 20:53:31.743175+00	\N	postgres	membership.create	{"after": {"group_id": 3, "member_id": 3, "expires_at": "2000-01-01T00:00:00+00:00", "organization_id": 1}, "before": null}	\N	\N
+116	1	2026-12-24 20:53:31.744594+00	\N	postgres	issuer.create	{"after": {"jwks": "{\\"keys\\": [{\\"x\\": \\"AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA\\", \\"crv\\": \\"Ed25519\\", \\"kty\\": \\"OKP\\"}]}", "trust": 1, "issuer": "https://id.example.com", "audience": "workbench", "organization_id": 1}, "before": null}	\N	\N
+117	1	2026-12-24 20:53:31.746798+00	\N	postgres	folder.create	{"after": {"id": 3, "name": "Home", "parent_id": 1, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": null}	1	{3,1,1}
+118	1	2026-12-24 20:53:31.746798+00	\N	postgres	folder_access.create	{"after": {"level": "edit", "group_id": 4, "folder_id": 3, "environment_id": 1, "organization_id": 1}, "before": null}	1	{3,3}
+119	1	2026-12-24 20:53:31.749299+00	\N	postgres	folder.update	{"after": {"id": 1, "name": "LOANS", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}, "before": {"id": 1, "name": "Loans", "parent_id": null, "external_id": null, "environment_id": 1, "organization_id": 1}}	1	{1}
+120	\N	2026-12-24 20:53:31.749976+00	\N	postgres	resource.create	{"after": {"key": "note", "name": "Note", "scope": "environment", "levels": ["view", "edit"], "description": null}, "before": null}	\N	\N
+121	1	2026-12-24 20:53:31.752007+00	\N	postgres	permission.create	{"after": {"level": "view", "role_id": 4, "resource": "note", "organization_id": 1}, "before": null}	\N	\N
+122	\N	2026-12-24 20:53:31.77892+00	\N	postgres	table.protect	{"tbl": "public.notes", "rule": {"levels": {"delete": "admin", "insert": "edit", "select": "view", "update": "edit"}, "resource": "note", "flow_column": "flow_id", "scope_column": "environment_id"}, "levels": {"delete": "admin", "insert": "edit", "select": "view", "update": "edit"}, "resource": "note", "flow_column": "flow_id", "scope_column": "environment_id", "folder_column": null}	\N	\N
+123	1	2026-12-24 20:53:31.873881+00	\N	postgres	sign_in_options.create	{"after": {"options": {"groups": {"lending": 4}, "group_ids": [4], "groups_claim": ["groups"]}, "organization_id": 1}, "before": null}	\N	\N
+124	1	2026-12-24 20:53:31.879548+00	\N	postgres	organization.update	{"after": {"id": 1, "name": "acme", "external_id": "tenant-1", "preferences": {}, "prevent_escalation": false}, "before": {"id": 1, "name": "acme", "external_id": null, "preferences": {}, "prevent_escalation": false}}	\N	\N
+125	1	2026-12-24 20:53:31.879548+00	\N	postgres	folder_access.create	{"after": {"level": "view", "group_id": 3, "folder_id": 1, "environment_id": 1, "organization_id": 1}, "before": null}	1	{1,1}
+126	\N	2026-12-24 20:53:31.892558+00	\N	postgres	table.protect	{"tbl": "public.remarks", "rule": {"levels": {"delete": "edit", "insert": "edit", "update": "edit"}, "resource": "insights", "parent_column": "event_id"}, "levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "insights", "flow_column": null, "scope_column": null, "folder_column": null}	\N	\N
+127	\N	2026-12-24 20:53:32.01225+00	\N	postgres	table.protect	{"tbl": "public.drafts", "rule": {"levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "card_template", "scope_column": "environment_id", "column_levels": {"published": "admin"}}, "levels": {"delete": "edit", "insert": "edit", "select": "view", "update": "edit"}, "resource": "card_template", "flow_column": null, "scope_column": "environment_id", "folder_column": null}	\N	\N
 \.
 
 
@@ -419,7 +419,7 @@ COPY atomic.group_roles (group_id, role_id, organization_id) FROM stdin;
 --
 
 COPY atomic.invitations (member_id, token_hash, expires_at, organization_id) FROM stdin;
-4	\\xaa5f5e31bb724c3514cb76bc6d709232e29d180fa566c486c8c87572d034c9b1	2026-12-31 20:42:15.974788+00	1
+4	\\xdd45138bfa9f6b79d08b6a80cca38bed68a770191a146b74c68ef0c9929bc1bf	2026-12-31 20:53:31.735896+00	1
 \.
 
 

@@ -78,6 +78,17 @@ SET ROLE analyst;
 CREATE MATERIALIZED VIEW own_checks AS SELECT check_index();
 RESET ROLE;
 
+-- Built-in functions can run a user's code too, in a branch that was folded away when the index was made.
+SET ROLE analyst;
+SET bytea_output = escape;
+CREATE INDEX folded ON picks ((CASE WHEN 'A'::bytea::text = 'A' THEN 'a' ELSE ts_rewrite('a', 'SELECT ''a''::tsquery, ''a''::tsquery FROM public.pry(' || id || ')') END));
+RESET ROLE;
+\connect
+SET atomic.organization = acme;
+SET test.statement = $$SELECT public.as_ops('TABLE public.docs')$$;
+CREATE MATERIALIZED VIEW folded_checks AS SELECT bt_index_check('folded', heapallindexed => true)::text;
+DROP INDEX folded;
+
 -- A trusted function that maintenance calls has its access throughout, and lends none to maintenance of its own.
 SET ROLE analyst;
 CREATE MATERIALIZED VIEW within_a_block AS SELECT trusted($$SELECT outcome('TABLE docs'), atomic_export('acme') -> 'version'$$);
@@ -146,6 +157,8 @@ TABLE counted;
 -- A view keeps its access in parallel workers, also over another role's table with a partial index.
 RESET ROLE;
 INSERT INTO jobs VALUES (false);
+CREATE EXTENSION citext;
+CREATE INDEX ON jobs (is_done) WHERE is_done::text::citext = 'TRUE';
 GRANT SELECT ON jobs TO ops, analyst;
 CREATE FUNCTION doc_count() RETURNS bigint STABLE PARALLEL SAFE SET search_path = public LANGUAGE sql AS 'SELECT count(*) FROM docs';
 CREATE FUNCTION count_as_ops() RETURNS bigint STABLE PARALLEL SAFE SECURITY DEFINER LANGUAGE plpgsql AS 'BEGIN RETURN public.doc_count(); END';

@@ -119,7 +119,7 @@ SELECT try('author', 'DELETE FROM books WHERE id = 2; DELETE FROM shelves');
 -- A new parent costs no reading of the children, unless one of theirs has gone and may have had its key.
 CREATE TABLE prices (id numeric PRIMARY KEY, environment_id bigint);
 CREATE TABLE quotes (price numeric REFERENCES prices);
-INSERT INTO prices VALUES (1, 1);
+INSERT INTO prices VALUES (1, 1), (5, 1);
 SELECT atomic_protect('prices', 'document'), atomic_protect('quotes', rule => '{"parent_column": "price"}');
 CREATE FUNCTION scans_by(statement text, tbl regclass) RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
@@ -128,6 +128,11 @@ BEGIN
     EXECUTE statement;
     RETURN pg_stat_get_xact_numscans(tbl) - before;
 END $$;
+BEGIN;
+DELETE FROM books WHERE id = 1;
+-- The foreign key's own check is the only scan.
+SELECT scans_by('DELETE FROM prices WHERE id = 5', 'quotes');
+ROLLBACK;
 BEGIN;
 DELETE FROM books WHERE id = 1;
 CALL become('author@example.com');

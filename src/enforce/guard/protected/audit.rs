@@ -7,7 +7,6 @@ use serde_json::{Value, json};
 use super::departures::{self, Sight};
 use super::location::{Location, Whereabouts};
 use crate::enforce::call::{Protection, protection};
-use crate::enforce::rule::Follows;
 use crate::export;
 use crate::identity::{Caller, OrganizationMember};
 use crate::model::error::Result;
@@ -17,6 +16,7 @@ use crate::pg::row::Row;
 use crate::pg::sql::{self, Snapshot};
 use crate::pg::table::column_name;
 use crate::pg::trigger::{Trigger, Write};
+use crate::rule::Follows;
 
 const INSERT: &str = "INSERT INTO atomic.audit_log (organization_id, action, details, environment_id, folder_ids) \
                       VALUES ($1, $2, $3, $4, $5)";

@@ -51,6 +51,8 @@ thread_local! {
     static THE_REST: Notes<Oid, Departure> = Notes::default();
     /// The children's tables that have a note of either kind.
     static NOTED: Notes<Oid, ()> = Notes::default();
+    /// Those that have a note with a witness.
+    static WITNESSED: Notes<Oid, ()> = Notes::default();
     /// By the parents' table: the last statement in which one went.
     static LAST_REMOVAL: Notes<Oid, Timestamp> = Notes::default();
 }
@@ -59,6 +61,7 @@ pub fn forget(since: SubTransactionId) {
     BY_KEY.with(|notes| notes.forget(since));
     THE_REST.with(|notes| notes.forget(since));
     NOTED.with(|notes| notes.forget(since));
+    WITNESSED.with(|notes| notes.forget(since));
     LAST_REMOVAL.with(|notes| notes.forget(since));
 }
 
@@ -97,6 +100,9 @@ impl Departure {
     /// With no key, it counts for all the parents that have no note of their own.
     fn record(self, children: Oid, key: Option<String>) {
         NOTED.with(|tables| tables.add(children));
+        if self.witness.is_some() {
+            WITNESSED.with(|tables| tables.add(children));
+        }
         let has_room = |key: &(Oid, String)| {
             BY_KEY.with(|notes| notes.count() < MAX_KEYS || notes.get(key).is_some())
         };
@@ -152,8 +158,8 @@ pub fn note(write: Write<'_>, member: Option<&OrganizationMember>) -> Result<()>
     for follower in followers {
         let departure = Departure { takes_children: follower.key.takes_rows, ..departure };
         let children = follower.table().root();
-        // With no member to judge for, the children are not worth reading.
-        if departure.witness.is_none() && BY_KEY.with(Notes::count) == 0 {
+        // With no member to judge for, and no member's note to replace, the children are not worth reading.
+        if departure.witness.is_none() && !WITNESSED.with(|tables| tables.has(children)) {
             departure.record(children, follower.only_spelling_of(old));
             continue;
         }

@@ -6,7 +6,6 @@ use rustc_hash::FxHashSet;
 use super::columns::ColumnLevels;
 use super::location::{Location, Whereabouts, incomplete};
 use crate::enforce::call::{Protection, column_levels, placing_columns, protection};
-use crate::enforce::rule::RuleText;
 use crate::identity::OrganizationMember;
 use crate::model::error::Result;
 use crate::model::grants::Environment;
@@ -19,6 +18,8 @@ use crate::pg::sql::Snapshot;
 use crate::pg::table::{IncomingKey, Table};
 use crate::pg::trigger::Write;
 use crate::pg::{check_for_interrupts, relation};
+use crate::rule::RuleText;
+use crate::store;
 
 pub struct Follower {
     table: PgRelation,
@@ -101,7 +102,7 @@ impl Follower {
     }
 
     fn needs_levels(&self, member: &OrganizationMember, env: Option<&Environment>) -> Result<bool> {
-        let resources = &self.rule.parse()?.resources;
+        let resources = &self.rule.parse(&store::globals().resources())?.resources;
         Ok(demand_insert(self.table(), resources, member, env).is_err()
             || !ColumnLevels { member, resources, env }.withheld(self.table())?.is_empty()
             || need_levels(self.table(), member, env)?)
@@ -151,7 +152,7 @@ pub fn demand_levels(
         if !follower.needs_levels(member, env)? {
             continue;
         }
-        let resources = &follower.rule.parse()?.resources;
+        let resources = &follower.rule.parse(&store::globals().resources())?.resources;
         let judge = |new: Row<'_>| {
             demand_insert(follower.table(), resources, member, env)?;
             ColumnLevels { member, resources, env }.demand(Write::Insert { new })?;

@@ -11,7 +11,6 @@ use super::location::{Location, Whereabouts, incomplete};
 use super::{followers, moved_meanwhile, orphans, unlocked};
 use crate::enforce::call::{Protection, protection};
 use crate::enforce::place::ScopeId;
-use crate::enforce::rule::{Follows, Rule};
 use crate::identity::OrganizationMember;
 use crate::model::error::{Error, Kind, Result};
 use crate::model::grants::Environment;
@@ -26,6 +25,8 @@ use crate::pg::statement::Statement;
 use crate::pg::table::column_name;
 use crate::pg::transaction;
 use crate::pg::trigger::{Outcome, Write};
+use crate::rule::{Follows, Rule};
+use crate::store;
 
 const LATEST: Reading = Reading::Unfiltered(Snapshot::Latest);
 
@@ -49,7 +50,7 @@ impl<'a> Judge<'a> {
         else {
             return Err(incomplete(table));
         };
-        let rule = protection.rule().parse()?;
+        let rule = protection.rule().parse(&store::globals().resources())?;
         let parse = |level: &CStr| Level::parse(&level.to_string_lossy());
         // A row must be seen to be changed, but not to be added.
         let (verb, level) = match write {

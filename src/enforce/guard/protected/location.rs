@@ -6,7 +6,6 @@ use super::super::{no_such_folder, points_elsewhere};
 use crate::enforce::call::{Call, POLICY, Protection, placing_columns, protection};
 use crate::enforce::filter::MemberFilter;
 use crate::enforce::place::{KeyId, ScopeId};
-use crate::enforce::rule::Rule;
 use crate::identity::OrganizationMember;
 use crate::model::error::{Error, Kind, Result};
 use crate::model::id::{EnvironmentId, FlowId, FolderId};
@@ -17,7 +16,8 @@ use crate::pg::row::Row;
 use crate::pg::sql::Snapshot;
 use crate::pg::table::Table;
 use crate::pg::value::Value;
-use crate::store::locations;
+use crate::rule::Rule;
+use crate::store::{self, locations};
 
 /// No chain of parents is this long. A cycle, which `atomic_protect` refuses, would be.
 const MAX_PARENTS: usize = 100;
@@ -131,7 +131,8 @@ impl Location {
     }
 
     fn by_columns(row: Row<'_>, call: &Call, member: &OrganizationMember) -> Result<Self> {
-        let (rule, organization) = (call.rule.parse()?, &member.organization);
+        let (rule, organization) =
+            (call.rule.parse(&store::globals().resources())?, &member.organization);
         let scope = rule.scope_named(organization, row.at(call.scope));
         let value = call.key.map_or(Value::NULL, |key| row.at(key));
         let key = rule.key_named(organization, scope, value);

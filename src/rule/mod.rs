@@ -1,4 +1,10 @@
-//! What a policy asks of each row.
+//! What a policy asks of each row. Nothing here knows about Postgres.
+
+// A new kind of row must not be admitted by a catch-all arm.
+#![deny(clippy::wildcard_enum_match_arm)]
+
+#[cfg(test)]
+mod tests;
 
 use serde::{Deserialize, Serialize};
 
@@ -6,8 +12,8 @@ use crate::model::error::{Error, Result};
 use crate::model::level::Level;
 use crate::model::names::{check_bytes, choose};
 use crate::model::resource::{Resource, Scope};
+use crate::model::resources::Resources;
 use crate::model::text::quoted;
-use crate::store;
 
 const MAX_RULE_BYTES: usize = 1 << 20;
 
@@ -63,9 +69,8 @@ impl RuleText {
             .map_err(|error| Error::bad_value(format!("a policy's rule can't be read: {error}")))
     }
 
-    pub fn parse(&self) -> Result<Rule> {
+    pub fn parse(&self, known: &Resources) -> Result<Rule> {
         use Follows::*;
-        let known = store::globals().resources();
         let resources: Vec<Resource> =
             self.resources.iter().map(|name| known.find(name).cloned()).collect::<Result<_>>()?;
         let first = resources

@@ -1,18 +1,18 @@
 //! Symbols that only an earlier release's schema names. `pg_upgrade` looks each up, and a database
 //! goes on calling them until it is updated.
 
-use crate::export;
-use crate::model::error::{Error, Kind};
-use crate::model::id::MemberId;
-use crate::pg::errors::raise;
-use crate::pg::function::FunctionCall;
 use pgrx::pg_extern;
 use pgrx::pg_sys::{CommandId, Datum};
 use serde_json::json;
 
-use super::changes::{check_administrator, check_escalation};
+use crate::api::changes::{check_administrator, check_escalation};
+use crate::export;
 use crate::model::actions::ACTIONS;
 use crate::model::catalogue::BUILT_IN;
+use crate::model::error::{Error, Kind};
+use crate::model::id::MemberId;
+use crate::pg::errors::raise;
+use crate::pg::function::FunctionCall;
 use crate::pg::{OrRaise, Text};
 use crate::store::change::Reach;
 

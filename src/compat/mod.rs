@@ -1,0 +1,3 @@
+//! What only earlier releases need.
+
+mod symbols;
