@@ -116,7 +116,7 @@ BEGIN
     RAISE WARNING '%', split_part(public.outcome(current_setting('test.statement')), ' ', 1);
     RETURN $1;
 END $$;
-CREATE FUNCTION with_a_cursor(held refcursor) RETURNS void SET enable_seqscan = off SET enable_bitmapscan = off LANGUAGE plpgsql AS $$
+CREATE FUNCTION with_a_cursor(held refcursor) RETURNS void SET search_path = public SET enable_seqscan = off SET enable_bitmapscan = off LANGUAGE plpgsql AS $$
 BEGIN
     LOCK picks;
     OPEN held FOR SELECT id FROM picks ORDER BY pry(id);
