@@ -87,6 +87,7 @@ RESET ROLE;
 SET atomic.organization = acme;
 SET test.statement = $$SELECT public.as_ops('TABLE public.docs')$$;
 CREATE MATERIALIZED VIEW folded_checks AS SELECT bt_index_check('folded', heapallindexed => true)::text;
+DROP MATERIALIZED VIEW folded_checks;
 DROP INDEX folded;
 
 -- A trusted function that maintenance calls has its access throughout, and lends none to maintenance of its own.
