@@ -10,7 +10,13 @@ SELECT atomic_add_to_group('tester@example.com', 'author'), atomic_add_to_group(
 
 CREATE TABLE named (name text, key text GENERATED ALWAYS AS (lower(name)) STORED UNIQUE, environment_id bigint);
 CREATE TABLE under_named (key text REFERENCES named (key) DEFERRABLE INITIALLY DEFERRED, published boolean DEFAULT false);
+-- A Postgres without ICU has no collation that ignores case, so there the two keys are spelt alike.
+SELECT count(*) > 0 AS has_icu, CASE count(*) WHEN 0 THEN 'a' ELSE 'A' END AS spelling FROM pg_collation WHERE collname = 'und-x-icu' \gset
+\if :has_icu
 CREATE COLLATION any_case (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+\else
+CREATE COLLATION any_case FROM "C";
+\endif
 CREATE TABLE caseless (key text COLLATE any_case PRIMARY KEY, environment_id bigint);
 -- From Postgres 18, such a foreign key needs one collation at both ends.
 SELECT CASE WHEN current_setting('server_version_num')::int < 180000 THEN 'default' ELSE 'any_case' END AS collation \gset
@@ -18,7 +24,7 @@ CREATE TABLE under_caseless (key text COLLATE :"collation" REFERENCES caseless, 
 INSERT INTO named (name, environment_id) VALUES ('A', 2), ('B', 1);
 INSERT INTO caseless VALUES ('a', 2);
 INSERT INTO under_named VALUES ('a', true);
-INSERT INTO under_caseless VALUES ('A', true);
+INSERT INTO under_caseless VALUES (:'spelling', true);
 SELECT atomic_protect(t::regclass, 'document'), atomic_protect(('under_' || t)::regclass, rule => :'published') FROM unnest('{named,caseless}'::text[]) t;
 SELECT try('tester operator', statement) FROM (VALUES
     ($$DELETE FROM named WHERE key = 'a'; INSERT INTO named (name, environment_id) VALUES ('A', 1)$$),

@@ -58,12 +58,16 @@ fn an_idle_cursor_does_not_hold_up_a_vacuum() {
 #[test]
 fn a_scan_that_starts_again_keeps_no_memory_from_its_last_run() {
     let (cluster, mut operator) = crowded();
-    operator.run(
-        "ALTER TABLE events ALTER kind TYPE text COLLATE \"und-x-icu\" USING md5(id::text); \
+    // Comparing text under ICU allocates memory, but not every Postgres is built with it.
+    let collation = operator.value(
+        "SELECT coalesce(min(collname), 'default') FROM pg_collation WHERE collname = 'und-x-icu'",
+    );
+    operator.run(&format!(
+        "ALTER TABLE events ALTER kind TYPE text COLLATE \"{collation}\" USING md5(id::text); \
          CREATE INDEX ON events (environment_id, folder_id, kind); ANALYZE events; \
          CREATE FUNCTION blocks() RETURNS numeric SECURITY DEFINER \
          RETURN (SELECT sum(total_nblocks) FROM pg_backend_memory_contexts WHERE name IN ('ExecutorState', 'Permitted Rows'))",
-    );
+    ));
     let mut femi = as_femi(&cluster);
     let lookups = "SELECT max(blocks) - min(blocks), count(id) FROM (\
         SELECT (SELECT id FROM events WHERE kind > left(md5(n::text), 1) ORDER BY kind LIMIT 1), \
