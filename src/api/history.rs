@@ -2,6 +2,12 @@
 
 use std::rc::Rc;
 
+use pgrx::datum::TimestampWithTimeZone;
+use pgrx::iter::TableIterator;
+use pgrx::{name, pg_extern};
+use rustc_hash::FxHashMap;
+use serde::Deserialize;
+
 use crate::model::error::{Error, Result};
 use crate::model::grants::{Environment, Group, Member, Membership, NEVER, Role, Status};
 use crate::model::id::{EnvironmentId, FolderId, GroupId, Id, MemberId, RoleId};
@@ -15,11 +21,6 @@ use crate::pg::Text;
 use crate::pg::errors::answer;
 use crate::pg::moment;
 use crate::pg::value::SqlLevel;
-use pgrx::datum::TimestampWithTimeZone;
-use pgrx::iter::TableIterator;
-use pgrx::{name, pg_extern};
-use rustc_hash::FxHashMap;
-use serde::Deserialize;
 
 /// Declares the tables that the rules read, each with the columns that they read of it.
 macro_rules! tables {

@@ -1,13 +1,14 @@
 //! What `atomic_enable_citus` has left on this node.
 
-use crate::model::id::OrganizationId;
-use crate::pg::scan::{Index, Key};
-use crate::pg::value::Value;
-use crate::pg::{self, Text, relation};
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation, crypto};
 use pgrx::pg_extern;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+
+use crate::model::id::OrganizationId;
+use crate::pg::scan::{Index, Key};
+use crate::pg::value::Value;
+use crate::pg::{self, Text, relation};
 
 const KEYS: Index = Index { table: c"cluster_keys", name: c"cluster_keys_pkey" };
 const COUNTS: Index = Index { table: c"change_counts", name: c"change_counts_pkey" };

@@ -14,7 +14,7 @@ use crate::pg::lookup::function;
 use crate::pg::reference::Reference;
 use crate::pg::relation;
 use crate::pg::table::Table;
-use crate::rule::RuleText;
+use crate::rule::{Rule, RuleText};
 use crate::store;
 
 pub const POLICY: &CStr = c"atomic_permissions";
@@ -24,6 +24,13 @@ pub struct Call {
     pub rule: RuleText,
     pub scope: i16,
     pub key: Option<i16>,
+}
+
+impl RuleText {
+    /// The rule, with the resources that this database has.
+    pub fn resolve(&self) -> Result<Rule> {
+        self.parse(&store::globals().resources())
+    }
 }
 
 fn permits() -> Oid {
@@ -94,7 +101,7 @@ impl Call {
     }
 
     pub fn for_caller(&self) -> Result<RowFilter> {
-        RowFilter::of_caller(self.rule.parse(&store::globals().resources())?)
+        RowFilter::of_caller(self.rule.resolve()?)
     }
 }
 

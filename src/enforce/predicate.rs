@@ -12,7 +12,6 @@ use crate::pg::errors::answer;
 use crate::pg::function::{Arguments, FunctionCall};
 use crate::pg::moment::Moment;
 use crate::rule::RuleText;
-use crate::store;
 
 /// `permits(resource, level, follows, scope_id, key)`.
 fn permits(call: FunctionCall<'_>) -> Datum {
@@ -49,8 +48,7 @@ fn admits(
         (*then == now).then(|| filter.admits(scope, key))
     };
     let afresh = || {
-        let mut filter =
-            answer(|| RowFilter::of_caller(rule(arguments)?.parse(&store::globals().resources())?));
+        let mut filter = answer(|| RowFilter::of_caller(rule(arguments)?.resolve()?));
         let is_admitted = filter.admits(scope, key);
         // The filter serves the next row too, if the rule can't change between rows.
         let written = call.expression().and_then(|call| call.as_call());

@@ -1,5 +1,7 @@
 //! A member together with their organization, as of this statement.
 
+use std::rc::Rc;
+
 use crate::model::error::{Error, Kind, Result};
 use crate::model::folders::FolderSet;
 use crate::model::grants::{Environment, Member, Standing, Status};
@@ -9,7 +11,6 @@ use crate::model::text::quoted;
 use crate::model::tree::MAX_DEPTH;
 use crate::pg::moment::Moment;
 use crate::store::{Organization, locations};
-use std::rc::Rc;
 
 #[derive(Clone)]
 pub struct OrganizationMember {

@@ -1,4 +1,5 @@
 //! What the Action Flows page shows a member.
+
 use super::catalogue::ACTION_FLOW;
 use super::folders::AccessLists;
 use super::grants::{Environment, Standing};

@@ -1,7 +1,8 @@
 //! Whom a connection has said that it is acting for, and how that was proved.
 
-use super::id::{MemberId, OrganizationId, TrustId};
 use serde::{Deserialize, Serialize};
+
+use super::id::{MemberId, OrganizationId, TrustId};
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Proof {

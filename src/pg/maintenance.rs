@@ -9,7 +9,7 @@ use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use super::commands::{self, View};
 use super::expression::Expression;
-use super::lookup;
+use super::{lookup, node};
 
 unsafe extern "C-unwind" {
     /// It runs for each row and can't fail, so it skips pgrx's error guard.
@@ -110,7 +110,7 @@ fn runs_users_code(index: Oid) -> bool {
         let trees = [pg_sys::Anum_pg_index_indexprs, pg_sys::Anum_pg_index_indpred].map(|column| {
             let mut is_null = true;
             let text = pg_sys::SysCacheGetAttr(cache, row, column as i16, &mut is_null);
-            (!is_null).then(|| pg_sys::stringToNode(pg_sys::text_to_cstring(text.cast_mut_ptr())))
+            (!is_null).then(|| node::from_text(text))
         });
         pg_sys::ReleaseSysCache(row);
         trees.into_iter().flatten().filter_map(|tree| Expression::new(tree)).any(can_run_users_code)

@@ -1,6 +1,8 @@
 //! Postgres's nodes and lists. Only the wrappers use these.
 
-use pgrx::pg_sys::{List, Node, NodeTag, NullTest, NullTestType, PgNode};
+use pgrx::pg_sys::{
+    Datum, List, Node, NodeTag, NullTest, NullTestType, PgNode, stringToNode, text_to_cstring,
+};
 use pgrx::{PgBox, PgList, is_a};
 
 /// The node as a `T`, if it has that tag.
@@ -50,4 +52,13 @@ pub fn null_test(value: *mut Node, kind: NullTestType::Type) -> *mut Node {
     let test = unsafe { &mut *new_node::<NullTest>(NodeTag::T_NullTest) };
     (test.arg, test.nulltesttype) = (value.cast(), kind);
     std::ptr::from_mut(test).cast()
+}
+
+/// The tree that a catalog keeps as text, in the current memory.
+///
+/// # Safety
+/// The value must be a `pg_node_tree`.
+pub(super) unsafe fn from_text(text: Datum) -> *mut Node {
+    // SAFETY: the caller vouches for the value, whose type has the layout of text.
+    unsafe { stringToNode(text_to_cstring(text.cast_mut_ptr())).cast() }
 }

@@ -4,7 +4,7 @@
 use std::ffi::CStr;
 use std::ptr::null_mut;
 
-use pgrx::pg_sys::{self, Node, Oid};
+use pgrx::pg_sys::{Node, Oid};
 
 use super::catalog;
 use super::expression::Expression;
@@ -23,9 +23,9 @@ impl StoredPolicy {
         catalog::POLICIES.find(table, name, null_mut(), |row| {
             let expression = |column| {
                 // SAFETY: a policy's expressions are stored as text.
-                row.get(column).datum().map_or(null_mut(), |text| unsafe {
-                    pg_sys::stringToNode(pg_sys::text_to_cstring(text.cast_mut_ptr())).cast()
-                })
+                row.get(column)
+                    .datum()
+                    .map_or(null_mut(), |text| unsafe { super::node::from_text(text).cast() })
             };
             let (using, check) = (expression(c"polqual"), expression(c"polwithcheck"));
             Some(Self { oid: row.get(c"oid").oid()?, using, check })

@@ -5,11 +5,12 @@
 
 use std::cell::Cell;
 
+use pgrx::pg_sys::{self, Oid};
+use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
+
 use crate::model::id::MemberId;
 use crate::pg::planner::{self, BaseRelation};
 use crate::pg::{lookup, settings};
-use pgrx::pg_sys::{self, Oid};
-use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
 static ENABLED: GucSetting<bool> = GucSetting::<bool>::new(true);
 

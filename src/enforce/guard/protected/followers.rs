@@ -19,7 +19,6 @@ use crate::pg::table::{IncomingKey, Table};
 use crate::pg::trigger::Write;
 use crate::pg::{check_for_interrupts, relation};
 use crate::rule::RuleText;
-use crate::store;
 
 pub struct Follower {
     table: PgRelation,
@@ -102,7 +101,7 @@ impl Follower {
     }
 
     fn needs_levels(&self, member: &OrganizationMember, env: Option<&Environment>) -> Result<bool> {
-        let resources = &self.rule.parse(&store::globals().resources())?.resources;
+        let resources = &self.rule.resolve()?.resources;
         Ok(demand_insert(self.table(), resources, member, env).is_err()
             || !ColumnLevels { member, resources, env }.withheld(self.table())?.is_empty()
             || need_levels(self.table(), member, env)?)
@@ -152,7 +151,7 @@ pub fn demand_levels(
         if !follower.needs_levels(member, env)? {
             continue;
         }
-        let resources = &follower.rule.parse(&store::globals().resources())?.resources;
+        let resources = &follower.rule.resolve()?.resources;
         let judge = |new: Row<'_>| {
             demand_insert(follower.table(), resources, member, env)?;
             ColumnLevels { member, resources, env }.demand(Write::Insert { new })?;

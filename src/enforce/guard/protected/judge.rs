@@ -26,7 +26,6 @@ use crate::pg::table::column_name;
 use crate::pg::transaction;
 use crate::pg::trigger::{Outcome, Write};
 use crate::rule::{Follows, Rule};
-use crate::store;
 
 const LATEST: Reading = Reading::Unfiltered(Snapshot::Latest);
 
@@ -50,7 +49,7 @@ impl<'a> Judge<'a> {
         else {
             return Err(incomplete(table));
         };
-        let rule = protection.rule().parse(&store::globals().resources())?;
+        let rule = protection.rule().resolve()?;
         let parse = |level: &CStr| Level::parse(&level.to_string_lossy());
         // A row must be seen to be changed, but not to be added.
         let (verb, level) = match write {

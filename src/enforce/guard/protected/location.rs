@@ -17,7 +17,7 @@ use crate::pg::sql::Snapshot;
 use crate::pg::table::Table;
 use crate::pg::value::Value;
 use crate::rule::Rule;
-use crate::store::{self, locations};
+use crate::store::locations;
 
 /// No chain of parents is this long. A cycle, which `atomic_protect` refuses, would be.
 const MAX_PARENTS: usize = 100;
@@ -131,8 +131,7 @@ impl Location {
     }
 
     fn by_columns(row: Row<'_>, call: &Call, member: &OrganizationMember) -> Result<Self> {
-        let (rule, organization) =
-            (call.rule.parse(&store::globals().resources())?, &member.organization);
+        let (rule, organization) = (call.rule.resolve()?, &member.organization);
         let scope = rule.scope_named(organization, row.at(call.scope));
         let value = call.key.map_or(Value::NULL, |key| row.at(key));
         let key = rule.key_named(organization, scope, value);
